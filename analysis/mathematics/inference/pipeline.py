@@ -41,11 +41,17 @@ def analyze_log(
     *,
     seal: Seal | None = None,
     seed: bytes | None = None,
+    lower_is_better: bool = False,
     progress: Progress = silent,
 ) -> Results:
-    """Every test and estimate that the log allows. A seal brings its own design."""
+    """Every test and estimate that the log allows. A seal brings its own design.
+
+    `lower_is_better` is for a log without a design, which otherwise says so itself.
+    """
     running = seal is not None and seed is None
     study = Study.of(log, design if seal is None else seal.design, running)
+    if lower_is_better and study.design is None:
+        study = replace(study, scale=replace(study.scale, sign=-1))
     results = _analyze(study, seal, seed, progress)
     results = replace(results, warnings=(*log.notices, *diagnose(study, results)))
     if not log.exclusions:
@@ -113,6 +119,7 @@ def _analyze(study: Study, seal: Seal | None, seed: bytes | None, progress: Prog
         design=design,
         columns=log.columns,
         reading=log.reading,
+        higher_is_better=study.scale.sign == 1,
         anytime=anytime,
         best=best_arm(arms, study.scale.sign, alpha),
         missing=tuple(missing_rewards(study, arms, decisions)),

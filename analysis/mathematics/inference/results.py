@@ -252,6 +252,7 @@ class Results:
     """How many of the rewards came from reward.on_timeout."""
     reading: Reading | None = None
     """What became of the rows of the file."""
+    higher_is_better: bool = True
     # For the figures only; left out of the JSON.
     allocation: tuple[tuple[float, ...], ...] = ()
     """Each arm's probability in each batch, arm by arm; empty if unknown."""
@@ -276,6 +277,7 @@ class Results:
             "collected": self.collected and list(self.collected),
             "screened_out": self.screened_out,
             "timed_out": self.timed_out,
+            "higher_is_better": self.higher_is_better,
             "hypothesis": self.hypothesis,
             "provenance": asdict(self.provenance),
             "design": self.design and self.design.to_dict(),

@@ -72,7 +72,7 @@ def guessed_wrong(results: Results) -> bool:
 
 
 def _precedence(results: Results, one: Decision) -> tuple[int, float, float]:
-    sign = 1 if results.design is None or results.design.reward.higher_is_better else -1
+    sign = 1 if results.higher_is_better else -1
     gain = sign * (one.estimate or 0)
     p = 2.0 if one.p_verdict is None else one.p_verdict
     if one.verdict == "better":
@@ -240,7 +240,7 @@ def _count_rule(results: Results) -> Iterator[str]:
 
 
 def _reading(results: Results, lead: Decision) -> Iterator[str]:
-    if lead.estimate is not None and results.design and not results.design.reward.higher_is_better:
+    if lead.estimate is not None and not results.higher_is_better:
         yield "Lower rewards are better, so a negative difference favours the arm."
     if empty := list(_empty(results, lead)):
         yield from empty

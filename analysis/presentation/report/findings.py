@@ -28,12 +28,11 @@ def effects(results: Results, every_arm: bool = False) -> Iterator[Table]:
         table = _plain_effects(results, others)
     else:
         return
-    lower = results.design is not None and not results.design.reward.higher_is_better
     title = f"{names.difference(results)} from {quoted(results.arms[0].arm)}"
     notes = [*table.notes, *cells.reasons([("", one.arm, one.note) for one in estimates])]
     table = replace(
         table,
-        title=title + " (lower is better)" * lower,
+        title=title + " (lower is better)" * (not results.higher_is_better),
         notes=[" ".join(notes), *choice],
         grouped=True,
         name="effects" + "-every-arm" * every_arm,
