@@ -1,6 +1,7 @@
 """Prints the tables of the validation: all of them, or those named on the command line."""
 
-import sys
+import argparse
+import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import replace
@@ -9,9 +10,9 @@ from functools import partial
 import numpy as np
 
 from analysis.mathematics.statistics import STATISTICS
-from benchmarks.validation import cases, truths
+from benchmarks.validation import cases, faults, truths
 from benchmarks.validation.measures import rejections
-from benchmarks.validation.verdicts import Case, measure
+from benchmarks.validation.verdicts import Case, anytime, measure
 
 PARTS = 4
 REPLAYS = 399
@@ -50,21 +51,22 @@ def verdicts(
     studies: int,
     columns: dict[str, Column],
     pool: Executor,
-    intervals: bool = False,
+    wanted: str,
+    how: Callable[..., Figures] = measure,
 ) -> None:
     header(title, studies, *columns)
-    for case in rows:
-        work = partial(measure, case, studies=studies // PARTS, intervals=intervals)
+    for case in (case for case in rows if re.search(wanted, case.name)):
+        work = partial(how, case, studies=studies // PARTS)
         parts = list(pool.map(work, range(PARTS)))
         figures = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         row(case.name, *(column(case, figures) for column in columns.values()))
 
 
-def nulls(pool: Executor, studies: int = 4000) -> None:
+def nulls(pool: Executor, wanted: str, studies: int = 4000) -> None:
     names = list(STATISTICS)
     replayed = (f"`{name}` replay" for name in names)
     header("Sealed and replay nulls", studies, "`ap` sealed", "`lr` sealed", *replayed)
-    for case in cases.NO_EFFECT:
+    for case in (case for case in cases.NO_EFFECT if re.search(wanted, case.name)):
         work = partial(
             rejections,
             case,
@@ -77,8 +79,19 @@ def nulls(pool: Executor, studies: int = 4000) -> None:
         row(case.name, sealed[names.index("ap")], sealed[names.index("lr")], *replay)
 
 
+def unlike_assumed(pool: Executor, wanted: str, studies: int = 1000) -> None:
+    names = ("findings", "warned", "pull kept")
+    header("Logs that are not as assumed", studies, *map(str.capitalize, names))
+    for name in (name for name in faults.ROWS if re.search(wanted, name)):
+        parts = list(
+            pool.map(partial(faults.measure, name, studies=studies // PARTS), range(PARTS))
+        )
+        row(name, *(np.mean([part[x] for part in parts]) if x in parts[0] else "" for x in names))
+
+
+WITH_INTERVALS = partial(measure, intervals=True)
 FINDINGS = {"Level": level, "Findings": mean("finding")}
-TABLES: dict[str, Callable[[Executor], None]] = {
+TABLES: dict[str, Callable[[Executor, str], None]] = {
     "false-findings": partial(
         verdicts,
         "False findings",
@@ -86,6 +99,15 @@ TABLES: dict[str, Callable[[Executor], None]] = {
         3000,
         {**FINDINGS, "Planned test": mean("planned")},
     ),
+    "anytime": partial(
+        verdicts,
+        "The anytime test",
+        truths.ANYTIME,
+        4000,
+        {"Findings": mean("finding"), "Largest gap": lambda case, x: f"{x['gap'].max():.0e}"},
+        how=anytime,
+    ),
+    "faults": unlike_assumed,
     "power": partial(
         verdicts,
         "Power and bias",
@@ -96,6 +118,7 @@ TABLES: dict[str, Callable[[Executor], None]] = {
             "Bias, sd": mean("bias"),
             "On the best arm": mean("on best"),
             "Sample used": mean("sample"),
+            "A negative mean": mean("negative"),
         },
     ),
     "intervals": partial(
@@ -108,8 +131,9 @@ TABLES: dict[str, Callable[[Executor], None]] = {
             "Coverage": mean("covers"),
             "Median width, sd": lambda case, figures: np.median(figures["width"]),
             "Disagreements": lambda case, figures: int(figures["disagrees"].sum()),
+            "Inverted": lambda case, figures: int(figures["inverted"].sum()),
         },
-        intervals=True,
+        how=WITH_INTERVALS,
     ),
     "leaving": partial(
         verdicts,
@@ -117,7 +141,7 @@ TABLES: dict[str, Callable[[Executor], None]] = {
         truths.LEAVING,
         600,
         {"Findings": mean("finding"), "Of those, called fragile": among_findings("fragile")},
-        intervals=True,
+        how=WITH_INTERVALS,
     ),
     "best": partial(
         verdicts,
@@ -126,6 +150,7 @@ TABLES: dict[str, Callable[[Executor], None]] = {
         1000,
         {
             "The leader's bias, sd": mean("leader bias"),
+            "Called a tie": mean("tied"),
             "Corrected": mean("best bias"),
             "Coverage": mean("best covers"),
         },
@@ -145,6 +170,10 @@ TABLES: dict[str, Callable[[Executor], None]] = {
 }
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("tables", nargs="*", help=", ".join(TABLES))
+    parser.add_argument("--rows", default="", help="only those whose name matches this pattern")
+    arguments = parser.parse_args()
     with ProcessPoolExecutor() as executor:
-        for table in sys.argv[1:] or TABLES:
-            TABLES[table](executor)
+        for table in arguments.tables or TABLES:
+            TABLES[table](executor, arguments.rows)

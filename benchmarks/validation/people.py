@@ -8,12 +8,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtr
 
 from analysis.mathematics.policies import Policy, Scale
-from analysis.mathematics.statistics.betting import follow
 from analysis.records.arrays import Floats, Ints
 from analysis.records.design import Design
 from analysis.records.log import NEVER, STATUSES, Closing, Log, Variable
+from benchmarks.validation import bets
 
 Shape = Callable[[Floats], Floats]
 """From standard normal draws to draws with mean 0 and sd 1."""
@@ -43,6 +44,8 @@ class Arm:
     leaving: float = 0.0
     unhappy: bool = False
     """Whether four in five of those who leave come from the unhappiest three tenths."""
+    ratings: Sequence[float] = ()
+    """The percentages who answer 1, 2, 3…, in place of the effect, the sd and the shape."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,12 @@ class Truth:
     """A secondary outcome that correlates 0.5 with the reward's noise, and no arm changes."""
     peeking: bool = False
     """The researcher closes once a treatment has had a 95% chance of being best, from batch 3."""
+    watching: bool = False
+    """The researcher closes once p_anytime is at most the level."""
+    closed_at: int | None = None
+    """The researcher closes after so many people, and declares no reason."""
+    group: int = 1
+    """So many people in a row share an arm, and a fifth of their rewards' variance."""
 
 
 def logs(design: Design, truth: Truth, random: np.random.Generator, studies: int) -> Iterator[Log]:
@@ -65,18 +74,30 @@ def logs(design: Design, truth: Truth, random: np.random.Generator, studies: int
     weights = np.array(truth.covariates)
     noise = np.sqrt(1 - weights @ weights) * random.standard_normal((studies, len(batch)))
     noise += np.tensordot(weights, known, 1)
+    if truth.group > 1:
+        shared = random.standard_normal((studies, len(batch) // truth.group))
+        noise = np.sqrt(0.8) * noise + np.sqrt(0.2) * shared.repeat(truth.group, axis=1)
     trend = truth.drift * batch / design.batches
     potential = np.stack([_rewards(design, arm, noise, trend, random) for arm in truth.arms])
     outcome = 0.5 * noise + np.sqrt(0.75) * random.standard_normal(noise.shape)
     arms, probabilities, leading = _assign(design, truth, potential, random)
     rewards = np.take_along_axis(potential, arms[None], axis=0)[0]
+    met = np.zeros((studies, design.batches), dtype=bool)
+    if design.test.stop_early or truth.watching:
+        for arm in range(1, len(truth.arms)):
+            p = bets.p_values(design, arms, rewards, probabilities[:, batch], arm)
+            looks = p[:, design.batch_size - 1 :: design.batch_size]
+            met |= looks <= design.level / (1 if truth.watching else 2)
 
     for study in range(studies):
         chances, end, closing = probabilities[study, batch], len(batch), Closing("plan")
+        if truth.closed_at:
+            end, closing = truth.closed_at, Closing("hand")
         if truth.peeking and leading[study, 3:].any():
             end, closing = (3 + leading[study, 3:].argmax()) * design.batch_size, Closing("hand")
-        if design.test.stop_early and (stop := _stop(design, arms[study], rewards[study], chances)):
-            end, closing = stop, Closing("rule")
+        if met[study].any():  # looking once a batch
+            end = (1 + met[study].argmax()) * design.batch_size
+            closing = Closing("hand" if truth.watching else "rule")
         gone = np.isnan(rewards[study, :end])
         log = Log(
             tuple(design.arms),
@@ -99,6 +120,8 @@ def _rewards(
     mean = design.reward.mean + design.reward.sd * (arm.effect + trend)
     if design.reward.kind == "binary":
         rewards = (random.random(noise.shape) < mean).astype(float)
+    elif arm.ratings:
+        rewards = 1.0 + np.searchsorted(np.cumsum(arm.ratings)[:-1], 100 * ndtr(noise))
     else:
         rewards = mean + design.reward.sd * arm.sd * arm.shape(noise)
     proneness = np.where(noise < -0.5244, 0.8 / 0.3, 0.2 / 0.7) if arm.unhappy else 1
@@ -117,19 +140,9 @@ def _assign(
         probabilities.append(policy.probabilities(batch, *seen))
         if truth.peeking:
             leading.append(policy.prior.probability_best(*seen)[:, 1:].max(axis=1) > 0.95)
-        drawn = random.multinomial(1, probabilities[-1][:, None], rewards.shape[1:])
+        draws = studies, design.batch_size // truth.group
+        drawn = random.multinomial(1, probabilities[-1][:, None], draws).repeat(truth.group, axis=1)
         arms.append(drawn.argmax(axis=2))
         given = np.where(drawn, scale.to_working(rewards).transpose(1, 2, 0), np.nan)
         totals[batch + 1] = totals[batch] + [(~np.isnan(given)).sum(1), np.nansum(given, 1)]
     return np.hstack(arms), np.stack(probabilities, axis=1), np.array(leading).T
-
-
-def _stop(design: Design, arms: Ints, rewards: Floats, chances: Floats) -> int | None:
-    """After how many people the server's rule closes the study, looking once a batch."""
-    state: list[float] = []
-    for rows in np.split(np.arange(len(arms)), design.batches):
-        came = rows[~np.isnan(rewards[rows])]
-        state, stop = follow(design, state, arms[came], rewards[came], chances[came])
-        if stop:
-            return int(rows[-1]) + 1
-    return None

@@ -12,6 +12,17 @@ STOPPING = {"test": {"stop_early": True}}
 TENS = {"batches": 10, "batch_size": 30}
 SMALL = {"batches": 50, "batch_size": 3}
 SMALL_ONE_SIDED = {**SMALL, "test": {"two_sided": False}}
+# Both means are 6.
+PILED = [Arm(ratings=[7, 3, 3, 4, 5, 9, 69]), Arm(ratings=[0, 0, 0, 3, 17, 57, 23])]
+UNBOUNDED = {"reward": {"mean": 4.6, "sd": 1.6}}
+RATED = {"reward": {"mean": 4.6, "sd": 1.6, "min": 1, "max": 7}}
+RARE = {
+    "batches": 10,
+    "batch_size": 200,
+    "reward": {"kind": "binary", "mean": 0.02},
+    "test": {"effect": 0.02},
+}
+_POINT = 0.01 / 0.14  # a percentage point, in sds of a rate of 2%
 
 
 def _policy(kind: str, **more: float) -> dict[str, object]:
@@ -42,6 +53,15 @@ NO_EFFECT = [
     Case("`stop_early`", EQUAL, STOPPING),
     Case("`stop_early`, the control's sd doubled", WIDE_CONTROL, STOPPING),
     Case("`stop_early`, a third arm 0.5 sd better", GOOD_THIRD, TENS | STOPPING),
+    Case("`stop_early`, ratings piled at the top", Truth(PILED), RATED | STOPPING),
+    Case("ratings piled at the top", Truth(PILED), RATED),
+    Case("ratings piled at the top, 100 people", Truth(PILED), {**RATED, "batches": 5}),
+    Case("yes/no at 2%", EQUAL, RARE),
+    Case("40% leave the arm at random", Truth([Arm(), Arm(leaving=0.4)])),
+    Case("60% leave the arm at random", Truth([Arm(), Arm(leaving=0.6)])),
+    Case("60% leave the control at random, yes/no", Truth([Arm(leaving=0.6), Arm()]), BINARY),
+    Case("40% leave the arm, both skewed", Truth([Arm(shape=skewed), Arm(0, 1, skewed, 0.4)])),
+    Case("closed once `p_anytime` ≤ 0.05, else run on", Truth(EQUAL.arms, watching=True)),
     Case("closed when the chart looked good", Truth(EQUAL.arms, peeking=True)),
     Case("one covariate that correlates 0.7", Truth(EQUAL.arms, covariates=[0.7]), SMALL),
     Case("ten useless covariates", Truth(EQUAL.arms, covariates=[0] * 10), SMALL),
@@ -63,6 +83,8 @@ UNGUARDED = [
 POWER = [
     Case("0.3 sd", BETTER),
     Case("0.3 sd, equal allocation", BETTER, {"policy": {"kind": "uniform"}}),
+    Case("0.3 sd, 20% leave each arm", Truth([Arm(leaving=0.2), Arm(0.3, leaving=0.2)])),
+    Case("2% against 4%", Truth([Arm(), Arm(2 * _POINT)]), RARE),
     Case("2 sd", Truth([Arm(), Arm(2)]), SMALL),
     Case("0.5 sd, beside a third arm of 1 sd", RUNNER_UP, TENS),
     Case("the same with equal allocation", RUNNER_UP, _policy("uniform")),
@@ -86,6 +108,19 @@ INTERVALS = [
     Case("0.5 sd, beside a third arm of 1 sd", RUNNER_UP, TENS),
     Case("0.3 sd, a covariate that correlates 0.7", Truth(BETTER.arms, covariates=[0.7])),
     Case("0.3 sd, `stop_early`", BETTER, STOPPING),
+    Case("2% against 8%, closed early", Truth([Arm(), Arm(6 * _POINT)], closed_at=1800), RARE),
+]
+ANYTIME = [
+    Case("normal", EQUAL),
+    Case("ratings piled at the top", Truth(PILED), RATED),
+    Case("the same, the arms swapped", Truth(PILED[::-1]), RATED),
+    Case("the same with no bounds declared", Truth(PILED), UNBOUNDED),
+    Case("only the control skewed", SKEWED_CONTROL),
+    Case("the same in 2,000 people", SKEWED_CONTROL, {"batch_size": 100}),
+    Case("the same in 8,000 people", SKEWED_CONTROL, {"batch_size": 400}),
+    Case("yes/no at 2%", EQUAL, RARE),
+    Case("60% leave the arm at random", Truth([Arm(), Arm(leaving=0.6)])),
+    Case("an effect of 0.3 sd", BETTER),
 ]
 LEAVING = [
     Case(
@@ -97,4 +132,10 @@ LEAVING = [
         Truth([Arm(leaving=0.2), Arm(leaving=0.2, unhappy=True)]),
     ),
 ]
-BEST = [Case("four equal arms", Truth([Arm()] * 4), {"batches": 5, "batch_size": 80})]
+_FEW_WAVES = {"batches": 5, "batch_size": 80}
+BEST = [
+    Case("four equal arms", Truth([Arm()] * 4), _FEW_WAVES),
+    Case("two leaders alike, 0.5 sd ahead", Truth([Arm(), Arm(), Arm(0.5), Arm(0.5)]), _FEW_WAVES),
+    Case("one leader, 0.5 sd ahead", Truth([Arm(), Arm(), Arm(), Arm(0.5)]), _FEW_WAVES),
+    Case("four equal arms, skewed", Truth([Arm(shape=skewed)] * 4), _FEW_WAVES),
+]

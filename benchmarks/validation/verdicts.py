@@ -26,6 +26,7 @@ from analysis.mathematics.simulation.world import World
 from analysis.records.design import Design, parse_design, recommended, revise
 from analysis.records.log import Log
 from analysis.records.progress import silent
+from benchmarks.validation import bets
 from benchmarks.validation.live import live_logs
 from benchmarks.validation.people import Truth, logs
 
@@ -76,6 +77,18 @@ def measure(case: Case, part: int, studies: int, intervals: bool = False) -> dic
     return {name: np.array([row[name] for row in rows], dtype=float) for name in rows[0]}
 
 
+def anytime(case: Case, part: int, studies: int) -> dict[str, np.ndarray]:
+    """Each study's anytime verdict at its end, by the product and by the formula written apart."""
+    design, made = case.design, list(case.logs(part, studies))
+    columns = [
+        np.array([getattr(log, x) for log in made]) for x in ("arm", "reward", "probabilities")
+    ]
+    apart = bets.p_values(design, *columns, arm=1)[:, -1]
+    each = (Study.of(log, design) for log in made)
+    p = np.array([anytime_test(study, Betting.of(study), 1).p_anytime for study in each])
+    return {"finding": p <= design.level, "gap": np.abs(p / apart - 1)}
+
+
 def _figures(
     case: Case, study: Study, design: Design, purpose: str, intervals: bool
 ) -> dict[str, Any]:
@@ -92,7 +105,7 @@ def _figures(
     nulls = Nulls(tables, adjusted=found.get(ADJUSTED, ()))
     anytime = [anytime_test(study, betting, arm) for arm in range(1, len(log.arms))]
     aw_aipw = observe(study, "aw_aipw")
-    leads = {"aw_aipw": aw_aipw_estimate(aw_aipw, 0, design.level).value}
+    leads = {"aw_aipw": aw_aipw_estimate(study, aw_aipw, 0, design.level).value}
     if adjustment:
         leads[ADJUSTED] = next(adjusted_estimates(adjustment, design.level)).value
     primary = Primary(
@@ -124,17 +137,20 @@ def _figures(
         "covers": low <= effect <= high,
         "width": (high - low) / sd,
         "disagrees": said != decision.verdict,
+        "inverted": low > high,
+        "negative": any((arm.aw_aipw or 0) < 0 for arm in arms),
         "spread warning": any(reliability.unequal_spread(study)),
     }
     if len(arms) == 2:
         figures["fragile"] = any(one.fragile for one in missing_rewards(study, arms, [decision]))
-    elif (best := best_arm(arms, 1, design.test.alpha)) and best.estimate is not None:
+    elif (best := best_arm(study, arms, design.test.alpha)) and best.low is not None:
         mean = design.reward.mean + effects[log.arms.index(best.arm)]
-        figures["best bias"] = (best.estimate - mean) / sd
+        figures["best bias"] = np.nan if best.tied_with else (best.estimate - mean) / sd
+        figures["tied"] = bool(best.tied_with)
         figures["leader bias"] = (best.uncorrected - mean) / sd
         figures["best covers"] = best.low <= mean <= best.high
     else:
-        figures |= dict.fromkeys(("best bias", "leader bias", "best covers"), np.nan)
+        figures |= dict.fromkeys(("best bias", "leader bias", "best covers", "tied"), np.nan)
     if log.outcomes:
         figures["finding"] = secondary_tests(study, recording, design.test.alpha, purpose=purpose)[
             0

@@ -38,10 +38,10 @@ def main(kind: str) -> None:
 def _seal() -> None:
     from analysis.files.bundles.seals import pack_seal
     from analysis.mathematics.sealing.seal import seal
-    from analysis.records.design import parse_design
+    from analysis.records.design.parsing import restore_design
 
     request = json.loads(Path(REQUEST).read_bytes())
-    sealed = seal(parse_design(request["design"]), request["seed_hash"], _Progress())
+    sealed = seal(restore_design(request["design"]), request["seed_hash"], _Progress())
     Path(SEAL).write_bytes(pack_seal(sealed))
     Path(SUMMARY).write_text(json.dumps({"fingerprint": sealed.fingerprint, "size": sealed.size}))
 

@@ -6,8 +6,9 @@ from typing import Any
 
 from sqlalchemy import Connection, bindparam, exc, insert, select, update
 
-from analysis.records.design import Design, parse_design
+from analysis.records.design import Design
 from analysis.records.design.limits import MAX_NAME_LENGTH
+from analysis.records.design.parsing import restore_design
 from analysis.records.errors import Notice
 from experiment_server.refusal import Refusal
 from experiment_server.store import images
@@ -59,7 +60,7 @@ class Catalogue:
         known = self._designs.get(study.seed)
         if known is None:
             stored = connection.execute(select(designs).where(designs.c.study_id == study_id)).one()
-            known = parse_design(stored.design), tuple(Notice(**each) for each in stored.warnings)
+            known = restore_design(stored.design), tuple(Notice(**each) for each in stored.warnings)
             if len(self._designs) >= _CACHED_DESIGNS:
                 self._designs.clear()
             self._designs[study.seed] = known

@@ -92,6 +92,7 @@ class StudyRow(Row, table=True):
     prolific_error: str | None = _column(Text)
     unchecked: int
     screened_out: int
+    legacy_seal: bool
 
 
 class DesignRow(Row, table=True):

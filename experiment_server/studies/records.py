@@ -81,6 +81,8 @@ class Study:
     """The assignments that Prolific has yet to confirm."""
     screened_out: int = 0
     """Those who failed a check of the hosted page before assignment, and so have no row."""
+    legacy_seal: bool = False
+    """Whether it was sealed in format 1 or 2, and so stops early by the rule of that time."""
 
     @property
     def batch(self) -> int:

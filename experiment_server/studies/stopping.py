@@ -23,6 +23,7 @@ def should_stop(ledger: Ledger) -> bool:
                 [row.arm for row in counted],
                 [row.reward or 0.0 for row in counted],
                 [probabilities[row.batch] for row in counted],
+                study.legacy_seal,
             )
             if stop:
                 return True

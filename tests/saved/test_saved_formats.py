@@ -11,6 +11,7 @@ import io
 import json
 import shutil
 import tomllib
+from contextlib import closing
 from pathlib import Path
 
 import pandas as pd
@@ -19,6 +20,8 @@ import pytest
 
 import analysis
 from analysis.files.bundles.reading import read_bundle
+from analysis.records.design import consistency
+from experiment_server.store.access import Store
 from tests.experiment_server.harness import Clock, Study, eventually, server_thread
 from tests.experiment_server.postgres import Postgres
 
@@ -27,6 +30,11 @@ FREE_TO_CHANGE = {"p_replay", "p_nominal", "effects", "without_excluded", "prove
 FREE_TO_CHANGE |= {"message", "reason", "warnings", "hypothesis", "columns", "job"}
 # Where the primary test is a replay, so do its p-values and intervals.
 FROM_REPLAYS = {"p", "p_verdict", "p_holm", "size", "low", "high", "note"}
+# Corrected, as the upgrade notes say: AW-AIPW after dropout, and what 12 rewards cannot support.
+CORRECTED = {
+    "format-1": {"aw_aipw", "aw_aipw_se"},
+    "format-2": {"standardised", "secondary", "best"},
+}
 
 
 @pytest.fixture(params=sorted(Path(__file__).parent.glob("format-*")), ids=lambda path: path.name)
@@ -106,8 +114,8 @@ def test_a_saved_database_opens_whole_and_its_studies_go_on(restored):
             assert closed_by == ("plan" if study.name == "running" else ending)
             bundle = study.get("bundle.zip").content
             assert analysis.verify(bundle, saved["fingerprint"]).ok
-            closing = read_bundle(bundle).log.closing
-            assert (closing and closing.by) == closed_by
+            ended = read_bundle(bundle).log.closing
+            assert (ended and ended.by) == closed_by
 
 
 def test_a_saved_bundle_verifies_and_gives_its_results(folder):
@@ -115,15 +123,40 @@ def test_a_saved_bundle_verifies_and_gives_its_results(folder):
     checked = analysis.verify(folder / "bundle.zip", then["provenance"]["fingerprint"])
     assert {check.status for check in checked.checks} == {"passed"}
     free = FREE_TO_CHANGE | (FROM_REPLAYS if then["design"]["test"]["null"] == "replay" else set())
-    assert_kept(then, analysis.analyze(folder / "bundle.zip").to_dict(), free)
+    now = analysis.analyze(folder / "bundle.zip").to_dict()
+    for old, new in ((then, now), (then["without_excluded"], now["without_excluded"])):
+        for test in new["tests"]:
+            test["value"] = test["value_sealed"] or test["value"]
+        assert_kept(old["tests"], new["tests"])  # with every sealed p-value
+    assert_kept(then, now, free | CORRECTED[folder.name])
+
+
+def test_a_rule_added_for_new_designs_locks_no_stored_study(folder, restored, monkeypatch):
+    monkeypatch.setattr(consistency, "problems", lambda *designs: ["name: a rule of the future."])
+    with pytest.raises(analysis.ArmwiseError, match="future"):
+        analysis.load_design(folder / "design.toml")
+    assert analysis.verify(folder / "bundle.zip").ok
+    with server_thread(restored[0], scheduler=False) as server:
+        assert analysis.verify(Study(server, "finished", None).get("bundle.zip").content).ok
+
+
+def test_only_the_studies_sealed_before_the_upgrade_keep_the_older_stopping_rule(restored):
+    with closing(Store(str(restored[0]))) as store:
+        older = [
+            store.writer.apply(name, lambda ledger, now: ledger.study.legacy_seal).result()
+            for name in ("running", "unsealed")
+        ]
+    assert older == [True, False]
 
 
 @pytest.mark.parametrize("name", ["log.csv", "log.jsonl", "log.parquet"])
 def test_a_saved_log_gives_its_statistics_under_the_saved_design(folder, name):
     then = read_json(folder / "results.json")
     now = analysis.analyze(folder / name, folder / "design.toml").to_dict()
-    assert_kept(then["arms"], now["arms"])
-    assert_kept(*([test["value"] for test in results["tests"]] for results in (then, now)))
+    corrected = CORRECTED[folder.name]
+    assert_kept(then["arms"], now["arms"], corrected)
+    values = ({(t["statistic"], t["arm"]): t["value"] for t in x["tests"]} for x in (then, now))
+    assert_kept(*values, {(name, arm["arm"]) for name in corrected for arm in then["arms"]})
     assert now["exclusions"] == {"failed the attention check": 1}
 
 

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from analysis.records.design import Design
 
 FORMAT = "armwise-bundle"
-VERSION = 2
-"""Format 2 added the closing, the screened out, the images, and columns of the log."""
+VERSION = 3
+"""Format 2 added the closing, the screened out, the images, and columns of the log. Format 3
+changed the rules that a seal stands for: see `Seal.legacy`."""
 
 MANIFEST = "bundle.json"
 LOG = "log.csv"

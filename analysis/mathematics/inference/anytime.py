@@ -28,8 +28,8 @@ class Betting:
     chances: Floats
 
     @classmethod
-    def of(cls, study: Study) -> "Betting | None":
-        """None if the log lacks the probabilities."""
+    def of(cls, study: Study, legacy: bool = False) -> "Betting | None":
+        """None if the log lacks the probabilities. `legacy` bets as an older seal's rule did."""
         log, probabilities = study.log, study.row_probabilities
         if probabilities is None:
             return None
@@ -38,15 +38,17 @@ class Betting:
         rows = rows[settled & study.counted[rows]]
         if study.design is None:
             bets = _guessed(study.scale.to_working(log.reward[rows]))
+            if np.isfinite(study.bounds).all():
+                low, high = sorted(map(study.scale.to_working, study.bounds))
+                bets = replace(bets, bounds=(low, high))
         else:
-            bets = Bets.of(study.design, study.scale)
+            bets = Bets.of(study.design, study.scale, legacy)
         return cls(study, rows, bets, pair_chances(probabilities))
 
     def wealth(self, arm: int, shifts: Floats) -> Wealth:
         """With each of R shifts taken off the arm's rewards."""
         log, wealth = self.study.log, Wealth.start(self.bets.sides, len(shifts))
-        # A far shift adds to the variance, and bets sized for the design would never rule it out.
-        bets = replace(self.bets, effect=np.maximum(self.bets.effect, np.abs(shifts) / 2))
+        bets = self.bets.shifted(shifts)
         pair = self.rows[np.isin(log.arm[self.rows], (0, arm))]
         for rows in np.array_split(pair, 1 + len(pair) * len(shifts) // _BLOCK):
             in_arm = (log.arm[rows] == arm)[:, None]
@@ -70,6 +72,8 @@ class Betting:
             "The interval holds whenever the study ended, and is wider for that. The estimate "
             "may be too far from 0, since a study tends to stop when it looks good."
         )
+        if self.bets.bounds is None:
+            note += " Approximate: the design sets no close bounds on the rewards."
         return Estimate(None, *ends, f"{open_end_note(ends, sides) or ''} {note}".strip())
 
 
@@ -91,6 +95,6 @@ def _guessed(rewards: Floats) -> Bets:
     """From the first rewards that vary, blind to the arm, so that later looks bet alike."""
     unlike = np.flatnonzero(rewards != rewards[:1])
     if not len(unlike):
-        return Bets(0.0, 1.0, 0.0, 1)
+        return Bets(0.0, 1.0, 0.0, 2)
     first = rewards[: max(_FIRST, unlike[0] + 1)]
-    return Bets(float(first.mean()), float(first.var()), _USUAL_EFFECT * float(first.std()), 1)
+    return Bets(float(first.mean()), float(first.var()), _USUAL_EFFECT * float(first.std()), 2)

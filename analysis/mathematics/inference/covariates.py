@@ -6,17 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtrit
 
-from analysis.mathematics.inference.nominal import Estimate, unless_too_rare
-from analysis.mathematics.inference.observed import observe
+from analysis.mathematics.inference.nominal import Estimate, unless_too_few
+from analysis.mathematics.inference.observed import PERSONAL, observe
 from analysis.mathematics.inference.results import Balance
 from analysis.mathematics.inference.study import Study
 from analysis.mathematics.statistics.aw_aipw import contrasts
-from analysis.records.arrays import Floats
+from analysis.records.arrays import Bools, Floats
 from analysis.records.log import Log, Variable
 
 _MOST_CELLS = 2e8
 _RANK = 1e-9
 _FEWEST_PER_COLUMN = 3  # rewards
+# A column that marks one person would fit them exactly, and so drop them from the test.
+_FEWEST_MARKED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,8 @@ class Adjustment:
     study: Study
     basis: Floats
     """(N, columns)."""
+    names: tuple[str, ...]
+    """Of the covariates that have a column."""
 
     @classmethod
     def of(cls, study: Study) -> "Adjustment | None":
@@ -34,17 +38,18 @@ class Adjustment:
         width = sum(1 + len(x.levels or "1") for x in log.covariates.values())
         if not (width and counted.any()) or width * len(counted) > _MOST_CELLS:
             return None
-        columns = np.column_stack([c for x in log.covariates.values() for c in _columns(x)])
-        columns = columns[:, np.ptp(columns[counted], axis=0) > 0]
-        if not columns.size:
+        found = {name: list(_columns(x, counted)) for name, x in log.covariates.items()}
+        if not any(found.values()):
             return None
+        columns = np.column_stack([column for some in found.values() for column in some])
         columns -= columns[counted].mean(axis=0)
         columns /= np.abs(columns[counted]).max(axis=0)
         _, lengths, directions = np.linalg.svd(columns[counted], full_matrices=False)
         kept = lengths > _RANK * lengths[0]
         if counted.sum() < _FEWEST_PER_COLUMN * (kept.sum() + len(log.arms)):
             return None
-        return cls(study, columns @ (directions[kept].T / lengths[kept]))
+        names = tuple(name for name, some in found.items() if some)
+        return cls(study, columns @ (directions[kept].T / lengths[kept]), names)
 
     def coefficients(self, levels: Floats) -> Floats:
         """(columns, R) of the rewards less each of (K, R) levels, pooled and blind to the arm."""
@@ -82,6 +87,9 @@ def adjusted_estimates(adjustment: Adjustment, level: float) -> Iterator[Estimat
     if totals := observe(study, "aw_aipw").totals:
         leads, errors = (part[0] for part in contrasts(totals))
         note = "AW-AIPW on the adjusted rewards, with an approximate interval."
+    elif study.personal:
+        yield from [Estimate(note=PERSONAL)] * (len(counts) - 1)
+        return
     else:
         variances = squares / np.maximum(counts * (counts - 1), 1)
         leads = study.arm_means[1:] - study.arm_means[0]
@@ -97,7 +105,7 @@ def adjusted_estimates(adjustment: Adjustment, level: float) -> Iterator[Estimat
         else:
             quantile = stdtrit(min(counts[0], counts[arm]) - 1, 1 - level / 2)
             found = Estimate.around(lead, quantile * error, note)
-            yield unless_too_rare(adjustment.study, arm - 1, found)
+            yield unless_too_few(adjustment.study, arm - 1, found)
 
 
 def balance(log: Log) -> Iterator[Balance]:
@@ -114,11 +122,17 @@ def balance(log: Log) -> Iterator[Balance]:
             yield Balance(name, level, tuple(means), missing)
 
 
-def _columns(variable: Variable) -> Iterator[Floats]:
-    """A missing value gets the pooled mean and an indicator, so that nobody is dropped."""
-    missing = np.isnan(variable.values)
-    yield missing.astype(float)
+def _columns(variable: Variable, counted: Bools) -> Iterator[Floats]:
+    """A missing number gets the pooled mean and an indicator, so that nobody is dropped."""
+    values, missing = variable.values, np.isnan(variable.values)
+    columns = [missing.astype(float)]
     if variable.levels is not None:
-        yield from ((variable.values == k).astype(float) for k in range(len(variable.levels)))
+        columns += [(values == level).astype(float) for level in range(len(variable.levels))]
+        # Thin levels join the commonest. If that kept its column, it would single them out.
+        columns.pop(int(np.argmax([column[counted].sum() for column in columns])))
     elif not missing.all():
-        yield np.where(missing, variable.values[~missing].mean(), variable.values)
+        columns.append(np.where(missing, values[~missing].mean(), values))
+    for column in columns:
+        commonest = np.unique(column[counted], return_counts=True)[1].max()
+        if counted.sum() - commonest >= _FEWEST_MARKED:
+            yield column

@@ -6,7 +6,7 @@ from analysis.mathematics.inference.nominal import Estimate
 from analysis.mathematics.inference.observed import Observed
 from analysis.mathematics.inference.results import Anytime, Decision
 from analysis.mathematics.inference.scoring import Ranked
-from analysis.mathematics.inference.study import Study
+from analysis.mathematics.inference.study import Study, too_few
 from analysis.mathematics.sealing.draws import coin
 from analysis.mathematics.statistics.null import rule_for
 from analysis.records.design import Design
@@ -80,14 +80,15 @@ def by_anytime(planned: Decision, anytime: Anytime, by_rule: bool) -> Decision:
 
 def with_effect(study: Study, decision: Decision, lead: float | None, ends: Estimate) -> Decision:
     """`lead` and `ends` are in working units."""
-    estimate, low, high = study.in_reward_units(lead, ends.low, ends.high)
-    sd = study.pooled_sd
+    found = replace(ends, value=lead).reported(study)
+    estimate, arm = found.value, study.log.arms.index(decision.arm)
+    sd = None if too_few(study.arm_totals[0], arm) else study.pooled_sd
     return replace(
         decision,
         estimate=estimate,
-        low=low,
-        high=high,
+        low=found.low,
+        high=found.high,
         confidence=1 - decision.level,
-        note=ends.note,
+        note=found.note,
         standardised=estimate / sd if estimate is not None and sd else None,
     )

@@ -7,7 +7,7 @@ from analysis.mathematics.inference.study import Study
 def hypothesis(study: Study) -> str:
     """Which null hypothesis each kind of p-value tests."""
     design, arms = study.design, len(study.log.arms)
-    if design is not None and design.test.two_sided:
+    if study.setting.sides == 2:
         alternative = "that the arm differs from the control in either direction"
     else:
         better = "higher" if study.scale.sign == 1 else "lower"

@@ -40,10 +40,7 @@ def missing_rewards(
 def _range(study: Study, arm: ArmResult, share: float) -> tuple[float, float] | None:
     """The arm's mean if all its missing had the lowest reward, and if all had the highest."""
     mean = arm.mean if arm.aw_aipw is None else arm.aw_aipw
-    if study.design is None or mean is None:
-        return None
-    reward = study.design.reward
-    low, high = (0, 1) if reward.kind == "binary" else (reward.min, reward.max)
-    if low is None or high is None:
+    low, high = study.bounds
+    if study.design is None or mean is None or np.isinf(high - low):
         return None
     return mean + share * (low - mean), mean + share * (high - mean)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import betaincinv, ndtr, ndtri, stdtrit
 
-from analysis.mathematics.inference.observed import Observed
-from analysis.mathematics.inference.study import Study
+from analysis.mathematics.inference.observed import PERSONAL, Observed
+from analysis.mathematics.inference.study import Study, too_few
 from analysis.mathematics.statistics import aw_aipw, bols
 from analysis.mathematics.statistics.null import Null
 from analysis.records.arrays import Floats
@@ -18,6 +18,14 @@ _FEWEST, _MOST = 4_000, 200_000
 FOR_NORMAL, _FOR_SCORE = 10, 5
 # Among fewer rewards, ratings may take just two values by chance.
 _FEWEST_CODED = 20
+OUTSIDE = (
+    "The estimate lies outside the interval, since the two weigh the rewards differently. Rely on "
+    "the interval."
+)
+_EMPTY = (
+    "There is no interval, as the test rules out every constant effect. That happens when an "
+    "effect changes over time, and now and then by chance."
+)
 
 
 @dataclass(frozen=True)
@@ -33,6 +41,16 @@ class Estimate:
     @classmethod
     def around(cls, value: float, reach: float, note: str, p: float | None = None) -> "Estimate":
         return cls(float(value), float(value - reach), float(value + reach), note, p)
+
+    def reported(self, study: Study) -> "Estimate":
+        """In reward units, and with a note wherever the three figures are not in order."""
+        value, low, high = study.in_reward_units(self.value, self.low, self.high)
+        ends, why = (-np.inf if low is None else low, np.inf if high is None else high), None
+        if ends[0] > ends[1]:
+            low, high, why = None, None, _EMPTY
+        elif value is not None and not ends[0] <= value <= ends[1]:
+            why = OUTSIDE
+        return Estimate(value, low, high, " ".join(filter(None, [why, self.note])) or None, self.p)
 
 
 @dataclass(frozen=True)
@@ -136,13 +154,27 @@ def bols_estimate(study: Study, observed: Observed, tested: int, level: float) -
     )
     # Each batch is weighted by its own spread, which rare answers tie to its difference.
     needed = max(FOR_NORMAL, _FOR_SCORE * int(used))
-    return found if answers is None else answers.vetted(found, needed)
+    return unless_too_few(study, tested, found, needed)
 
 
-def aw_aipw_estimate(
-    observed: Observed, tested: int, level: float, study: Study | None = None
-) -> Estimate:
-    """With the `study`, yes/no rewards too few for a normal interval are given none."""
+def aw_aipw_means(study: Study, observed: Observed) -> tuple[Floats, Floats]:
+    """(K,) each arm's mean and its standard error; NaN for an arm with under two rewards.
+
+    Large weights can carry a mean beyond every reward, as to a negative rate, so it is cut there.
+    """
+    unknown = np.full(len(study.log.arms), np.nan)
+    if observed.totals is None:
+        return unknown, unknown
+    with np.errstate(over="ignore", invalid="ignore"):
+        means, variances = (part[0] for part in aw_aipw.arm_estimates(observed.totals))
+    rewards = study.scale.to_working(study.log.reward[study.counted])
+    known = (study.arm_totals[0] > 1) & np.isfinite(means)
+    means = means.clip(rewards.min(), rewards.max())
+    return np.where(known, means, unknown), np.where(known, np.sqrt(variances), unknown)
+
+
+def aw_aipw_estimate(study: Study, observed: Observed, tested: int, level: float) -> Estimate:
+    """The difference of the AW-AIPW means, with its normal interval."""
     if observed.totals is None or not observed.defined(tested):
         return Estimate(note=observed.reason)
     difference, standard_error = (part[0, tested] for part in aw_aipw.contrasts(observed.totals))
@@ -153,13 +185,27 @@ def aw_aipw_estimate(
         "A normal approximation, which runs narrow in small studies.",
         p=min(1.0, len(scores) * float(ndtr(-scores.max()))),
     )
-    return found if study is None else unless_too_rare(study, tested, found)
+    means = aw_aipw_means(study, observed)[0]
+    lead = float(means[tested + 1] - means[0])
+    return unless_too_few(study, tested, replace(found, value=None if np.isnan(lead) else lead))
 
 
-def unless_too_rare(study: Study, tested: int, found: Estimate) -> Estimate:
-    """A normal interval, left out where yes/no rewards are too few for it."""
+def unless_too_few(
+    study: Study, tested: int, found: Estimate, needed: int = FOR_NORMAL
+) -> Estimate:
+    """Without the interval and the p-value where rewards, or a yes or a no, are too few."""
+    if why := too_few(study.arm_totals[0], tested + 1):
+        return Estimate(found.value, note=why)
     answers = _YesNo.of(study, tested)
-    return found if answers is None else answers.vetted(found, FOR_NORMAL)
+    return found if answers is None else answers.vetted(found, needed)
+
+
+def too_rare(study: Study, arm: int) -> bool:
+    """Whether rewards are yes or no, and the arm has too few of either for a normal interval."""
+    answers = _YesNo.of(study, arm - 1)
+    if answers is None:
+        return False
+    return bool(min(answers.yeses[1], answers.counts[1] - answers.yeses[1]) < FOR_NORMAL)
 
 
 def plain_difference(study: Study, tested: int, level: float) -> Estimate:
@@ -168,6 +214,8 @@ def plain_difference(study: Study, tested: int, level: float) -> Estimate:
     counts, _, squares = (total[pair] for total in study.arm_totals)
     if not counts.all():
         return Estimate(note="It needs rewards in both arms.")
+    if study.personal:
+        return Estimate(note=PERSONAL)
     difference = float(np.diff(study.arm_means[pair])[0])
     if (answers := _YesNo.of(study, tested)) is not None:
         below, above = answers.reaches(level)

@@ -11,6 +11,7 @@ from analysis.mathematics.inference.scoring import ADJUSTED, Ranked, Scoring
 from analysis.mathematics.inference.study import Study
 from analysis.mathematics.sealing.seal import Seal
 from analysis.mathematics.simulation.replay import Recording, Replays
+from analysis.mathematics.simulation.schedule import Schedule
 from analysis.mathematics.simulation.studies import simulate_null
 from analysis.mathematics.simulation.world import World
 from analysis.mathematics.statistics import STATISTICS
@@ -53,15 +54,8 @@ def find_nulls(
     """The sealed tables serve only the study that was planned; any other is simulated as it ran."""
     design = recording.design
     work = design.work(len(recording.rewards), study.batches)
-    if seal is not None and study.as_planned:
-        simulated = seal.nulls
-    else:
-        world = World(schedule=None if study.as_planned else recording.schedule)
-        simulations = _affordable(design, _SIMULATION_WORK[design.test.comparison] / work)
-        abridged = simulations < design.test.simulations
-        simulated = simulate_null(
-            design, simulations, world=world, abridged=abridged, progress=progress
-        )
+    sealed = seal is not None and study.as_planned
+    simulated = seal.nulls if seal and sealed else _simulate(study, recording, progress)
     passes = len(design.arms) - 1 if is_pairwise(design) else 1
     replays = Replays(recording, _affordable(design, _REPLAY_WORK / work / passes), "replay")
     names = [*STATISTICS, *([ADJUSTED] if adjustment and is_adjusted(design) else [])]
@@ -71,7 +65,24 @@ def find_nulls(
         "sealed": {name: [null] * (len(design.arms) - 1) for name, null in simulated.items()},
         "replay": {name: [one.null for one in by_arm] for name, by_arm in replayed.items()},
     }
-    return Nulls(tables, seal is not None and study.as_planned, adjusted)
+    return Nulls(tables, sealed, adjusted)
+
+
+def _simulate(study: Study, recording: Recording, progress: Progress) -> dict[str, Null]:
+    design, log, schedule = recording.design, study.log, recording.schedule
+    if study.legacy:  # such a null leaves out the silent
+        answered = recording.rows[log.rewarded[recording.rows]]
+        schedule = Schedule.logged(log, answered, study.counted)
+    work = design.work(schedule.participants, study.batches)
+    simulations = _affordable(design, _SIMULATION_WORK[design.test.comparison] / work)
+    return simulate_null(
+        design,
+        simulations,
+        world=World(schedule=None if study.as_planned else schedule),
+        abridged=simulations < design.test.simulations,
+        legacy=study.legacy,
+        progress=progress,
+    )
 
 
 def replay_tests(

@@ -13,6 +13,11 @@ from analysis.records.arrays import Floats
 _NO_BATCHES = (
     "It needs batches, and the log has none. If a column holds them, name it with --batch."
 )
+PERSONAL = (
+    "The probabilities may depend on the person, so the arms may hold different kinds of people."
+)
+# With five, even the clearest outcome of fair draws has a two-sided p of 2 / 32.
+_FEWEST = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,26 +34,31 @@ class Observed:
         return bool(np.isfinite(self.scores[tested, 0]))
 
 
-def observe(study: Study, name: str) -> Observed:
-    needs = STATISTICS[name].needs
+def observe(study: Study, name: str, sealed: bool = False) -> Observed:
+    """`sealed` scores it as the sealed null was scored."""
+    needs, setting = STATISTICS[name].needs, study.sealed_setting if sealed else study.setting
     by_draw = "probabilities" in needs and "batches" not in needs
     batches = study.by_draw if by_draw else study.by_batch
     obstacle = _obstacle(study, needs, by_draw)
     if obstacle or batches is None:
-        missing = np.full((len(study.log.arms) - 1, study.setting.sides), -np.inf)
+        missing = np.full((len(study.log.arms) - 1, setting.sides), -np.inf)
         return Observed(None, missing, obstacle or _no_probabilities(study))
-    totals = study_totals(name, batches, study.setting)
-    return Observed(totals, score(name, totals, study.setting)[0].T, STATISTICS[name].undefined)
+    totals = study_totals(name, batches, setting)
+    return Observed(totals, score(name, totals, setting)[0].T, STATISTICS[name].undefined)
 
 
 def _obstacle(study: Study, needs: tuple[str, ...], by_draw: bool) -> str | None:
     log, design = study.log, study.design
     if not study.counted.any():
         return "There are no rewards."
+    if study.counted.sum() < _FEWEST:
+        return f"It needs at least {_FEWEST} rewards."
     if "design" in needs and design is None:
         return "It needs the design's prior and effect. Pass --design."
     if "batches" in needs and not study.batches:
         return _NO_BATCHES
+    if study.personal and "probabilities" not in needs:
+        return PERSONAL
     if "adaptation" in needs:
         if study.probabilities is None:
             return _no_probabilities(study)

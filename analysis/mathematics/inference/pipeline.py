@@ -8,7 +8,8 @@ from analysis.mathematics.inference import nominal, summaries
 from analysis.mathematics.inference.anytime import Betting, anytime_test
 from analysis.mathematics.inference.best import best_arm
 from analysis.mathematics.inference.covariates import Adjustment, adjusted_estimates, balance
-from analysis.mathematics.inference.diagnostics import diagnose
+from analysis.mathematics.inference.diagnostics import diagnose, independence
+from analysis.mathematics.inference.faults import SHARED_DRAWS, allow_for_faults
 from analysis.mathematics.inference.hypothesis import hypothesis
 from analysis.mathematics.inference.missing import missing_rewards
 from analysis.mathematics.inference.nominal import Estimate
@@ -33,6 +34,8 @@ from analysis.records.log import Log
 from analysis.records.progress import Progress, silent
 
 _DEFAULT_LEVEL = 0.05
+_ByNull = Mapping[str, Mapping[str, Observed]]
+"""The study's statistics, as each kind of null scores them."""
 
 
 def analyze_log(
@@ -49,14 +52,19 @@ def analyze_log(
     `lower_is_better` is for a log without a design, which otherwise says so itself.
     """
     running = seal is not None and seed is None
-    study = Study.of(log, design if seal is None else seal.design, running)
+    legacy = seal is not None and seal.legacy
+    study = Study.of(log, design if seal is None else seal.design, running, legacy)
     if lower_is_better and study.design is None:
         study = replace(study, scale=replace(study.scale, sign=-1))
     results = _analyze(study, seal, seed, progress)
-    results = replace(results, warnings=(*log.notices, *diagnose(study, results)))
+    # A bundle's seed has shown every draw to be the person's own.
+    noticed = [notice for notice in log.notices if seed is None or notice.code not in SHARED_DRAWS]
+    draws = independence.check(study) if seed is None else ()
+    warnings = (*noticed, *draws, *diagnose(study, results))
+    results = allow_for_faults(replace(results, warnings=warnings), warnings)
     if not log.exclusions:
         return results
-    rest = _analyze(study.without_excluded(), seal, seed, progress)
+    rest = allow_for_faults(_analyze(study.without_excluded(), seal, seed, progress), warnings)
     reasons = dict(Counter(log.exclusions.values()))
     return replace(results, exclusions=reasons, without_excluded=rest)
 
@@ -65,6 +73,10 @@ def _analyze(study: Study, seal: Seal | None, seed: bytes | None, progress: Prog
     log, design = study.log, study.design
     tested_arms = range(len(log.arms) - 1)
     observed = {name: observe(study, name) for name in STATISTICS}
+    as_sealed = observed
+    if study.legacy:
+        as_sealed = {name: observe(study, name, sealed=True) for name in STATISTICS}
+    by_null = {"sealed": as_sealed, "replay": observed}
     adjustment, betting = Adjustment.of(study), Betting.of(study)
     nulls, recording = Nulls(), None
     if design is not None and study.simulable:
@@ -79,7 +91,7 @@ def _analyze(study: Study, seal: Seal | None, seed: bytes | None, progress: Prog
         estimates[k]["adjusted"] = found
     decisions = []
     if design is not None:
-        statistic = observed[design.test.statistic]
+        statistic = by_null[design.test.null][design.test.statistic]
         primary = Primary(
             study, design, statistic, recording, nulls, adjustment, betting, anytime, seed
         )
@@ -95,7 +107,7 @@ def _analyze(study: Study, seal: Seal | None, seed: bytes | None, progress: Prog
         batches=study.batches,
         arms=arms,
         tests=tuple(
-            _test(name, log.arms[k + 1], k, observed[name], nulls, estimates[k])
+            _test(name, log.arms[k + 1], k, by_null, nulls, estimates[k])
             for name in STATISTICS
             for k in tested_arms
         ),
@@ -121,18 +133,19 @@ def _analyze(study: Study, seal: Seal | None, seed: bytes | None, progress: Prog
         reading=log.reading,
         higher_is_better=study.scale.sign == 1,
         anytime=anytime,
-        best=best_arm(arms, study.scale.sign, alpha),
+        best=best_arm(study, arms, alpha),
         missing=tuple(missing_rewards(study, arms, decisions)),
         secondary=secondary_tests(study, recording, alpha, progress),
         balance=tuple(balance(log)),
         stopped_early=study.short and not study.running,
+        still_open=study.running,
         closing=log.closing,
         collected=log.collected,
         screened_out=log.screened_out,
         timed_out=0 if log.timed_out is None else int(log.timed_out[study.counted].sum()),
         allocation=tuple(map(tuple, allocation)),
         rewards=summaries.reward_histograms(study),
-        nulls=tuple(_null_views(study, observed, nulls)),
+        nulls=tuple(_null_views(study, by_null, nulls)),
     )
 
 
@@ -142,7 +155,7 @@ def _estimates(
     return {
         "replay": NO_REPLAY,
         "bols": nominal.bols_estimate(study, observed["bols"], tested, level),
-        "aw_aipw": nominal.aw_aipw_estimate(observed["aw_aipw"], tested, level, study),
+        "aw_aipw": nominal.aw_aipw_estimate(study, observed["aw_aipw"], tested, level),
         "difference": nominal.plain_difference(study, tested, level),
     }
 
@@ -151,29 +164,34 @@ def _test(
     name: str,
     arm: str,
     tested: int,
-    observed: Observed,
+    by_null: _ByNull,
     nulls: Nulls,
     estimates: Mapping[EffectMethod, Estimate],
 ) -> StatisticResult:
-    if not observed.defined(tested):
-        return StatisticResult(name, arm, None, None, None, None, observed.reason)
-    scores = observed.scores[[tested]]
-    p_sealed, p_replay = (
-        None if null is None else float(null.p_values(scores)[0])
-        for null in (nulls.get(kind, name, tested) for kind in ("sealed", "replay"))
-    )
+    def against(kind: str) -> tuple[float | None, float | None]:
+        observed, null = by_null[kind][name], nulls.get(kind, name, tested)
+        if not observed.defined(tested):
+            return None, None
+        scores = observed.scores[[tested]]
+        p = None if null is None else float(null.p_values(scores)[0])
+        return STATISTICS[name].display(scores[0, 0]), p
+
+    (as_sealed, p_sealed), (value, p_replay) = against("sealed"), against("replay")
+    if value is None:
+        return StatisticResult(name, arm, None, None, None, None, by_null["replay"][name].reason)
     p_nominal = next((found.p for method, found in estimates.items() if method == name), None)
-    value = STATISTICS[name].display(scores[0, 0])
-    return StatisticResult(name, arm, value, p_sealed, p_replay, p_nominal)
+    as_sealed = None if as_sealed == value else as_sealed
+    return StatisticResult(name, arm, value, p_sealed, p_replay, p_nominal, None, as_sealed)
 
 
 def _effect(study: Study, arm: str, method: EffectMethod, found: Estimate, level: float) -> Effect:
-    value, low, high = study.in_reward_units(found.value, found.low, found.high)
-    return Effect(arm, method, value, low, high, 1 - level, found.note)
+    found = found.reported(study)
+    return Effect(arm, method, found.value, found.low, found.high, 1 - level, found.note)
 
 
-def _null_views(study: Study, observed: Mapping[str, Observed], nulls: Nulls) -> Iterator[NullView]:
+def _null_views(study: Study, by_null: _ByNull, nulls: Nulls) -> Iterator[NullView]:
     for kind, by_statistic in nulls.tables.items():
+        observed = by_null[kind]
         for name, statistic in STATISTICS.items():
             for tested, null in enumerate(by_statistic.get(name, ())):
                 if observed[name].defined(tested):

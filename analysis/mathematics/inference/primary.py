@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
-from analysis.mathematics.inference.anytime import Betting
+from analysis.mathematics.inference.anytime import Betting, anytime_test
 from analysis.mathematics.inference.covariates import Adjustment
 from analysis.mathematics.inference.decision import GLOBAL, by_anytime, decide, with_effect
 from analysis.mathematics.inference.interval import invert_tests
@@ -36,13 +37,18 @@ class Primary:
     purpose: str = "interval"
     """Picks the random stream."""
 
-    @property
+    @cached_property
     def by_rule(self) -> bool:
         """Whether test.stop_early closed the study, or would have."""
-        closing, half = self.study.log.closing, self.design.level / 2
-        crossed = any((one.p_anytime or 1) <= half for one in self.anytime)
-        said = closing is not None and closing.by == "rule"
-        return self.design.test.stop_early and (said or crossed)
+        study, closing = self.study, self.study.log.closing
+        if not self.design.test.stop_early:
+            return False
+        tests = self.anytime
+        if study.legacy:
+            as_sealed = Betting.of(study, legacy=True)
+            tests = [anytime_test(study, as_sealed, arm) for arm in range(1, len(tests) + 1)]
+        crossed = any((one.p_anytime or 1) <= self.design.level / 2 for one in tests)
+        return crossed or (closing is not None and closing.by == "rule")
 
     def conclude(
         self, arm: int, leads: Mapping[str, float | None], progress: Progress
@@ -87,9 +93,8 @@ class Primary:
         decision = with_effect(
             study, decisions[test.statistic], leads["aw_aipw"], intervals.get(test.statistic, none)
         )
-        if ADJUSTED in decisions:
+        if self.adjustment and ADJUSTED in decisions:
             ends = intervals.get(ADJUSTED, none)
             adjusted = with_effect(study, decisions[ADJUSTED], leads[ADJUSTED], ends)
-            covariates = tuple(study.log.covariates)
-            decision = replace(adjusted, covariates=covariates, unadjusted=decision)
+            decision = replace(adjusted, covariates=self.adjustment.names, unadjusted=decision)
         return decision, intervals[DIFFERENCE]

@@ -41,6 +41,8 @@ class StatisticResult:
     p_nominal: float | None
     reason: str | None = None
     """Why there is no value."""
+    value_sealed: float | None = None
+    """What `p_sealed` is of, where a seal of format 1 or 2 defines the statistic otherwise."""
 
 
 @dataclass(frozen=True)
@@ -116,6 +118,9 @@ class Decision:
     """Those for which the test and the estimate are adjusted."""
     unadjusted: "Decision | None" = None
     """The same without covariates, where there are any."""
+    fault: str | None = None
+    """The code of the warning for which the test was set aside; `reason` says why. There is then
+    no `p_verdict` and no interval."""
 
 
 @dataclass(frozen=True)
@@ -130,6 +135,9 @@ class Best:
     low: float | None
     high: float | None
     confidence: float
+    tied_with: str | None = None
+    """The runner-up, if the two can't be told apart. There is then no corrected `estimate`, and
+    the interval is one that holds for all arms at once."""
 
 
 @dataclass(frozen=True)
@@ -245,6 +253,8 @@ class Results:
     balance: tuple[Balance, ...] = ()
     stopped_early: bool = False
     """Whether the study ended short of its plan, by the rule or by hand."""
+    still_open: bool = False
+    """Whether the data show that the study had not closed, so that no verdict is final."""
     closing: Closing | None = None
     collected: tuple[str, str] | None = None
     screened_out: int = 0
@@ -260,6 +270,11 @@ class Results:
     """One for each arm, on shared edges; empty without rewards."""
     nulls: tuple[NullView, ...] = ()
 
+    @property
+    def excluded_rewards(self) -> int:
+        """How many of those analysed are left out of `without_excluded`."""
+        return self.participants - (self.without_excluded or self).participants
+
     def to_dict(self) -> dict[str, Any]:
         """What `armwise analyze --json` and the results route give."""
         records = (
@@ -273,6 +288,7 @@ class Results:
             **{name: [asdict(record) for record in getattr(self, name)] for name in records},
             "best": self.best and asdict(self.best),
             "stopped_early": self.stopped_early,
+            "still_open": self.still_open,
             "closing": self.closing and asdict(self.closing),
             "collected": self.collected and list(self.collected),
             "screened_out": self.screened_out,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from analysis.mathematics.simulation.replay import Recording, Replays
 from analysis.mathematics.simulation.shifts import arm_levels
 from analysis.mathematics.simulation.stopping import Stopping, with_stops
 from analysis.mathematics.statistics import STATISTICS
-from analysis.mathematics.statistics.form import Batch
+from analysis.mathematics.statistics.form import Batch, Setting
 from analysis.mathematics.statistics.lr import weighted_excess
 from analysis.mathematics.statistics.null import Null
 from analysis.mathematics.statistics.totals import RunningTotals, Scores
@@ -57,9 +58,8 @@ class Scoring:
             counts, sums, _ = self.study.arm_totals
             binary = self.recording.design.reward.kind == "binary"
             levels = arm_levels(counts[None], sums[None], self.arms[0], shifts, binary)
-        found = replays.score(
-            levels, lambda batches, which: self._score(batches, which, levels), step, progress
-        )
+        setting = self.study.sealed_setting if replays.fresh else self.study.setting
+        found = replays.score(levels, partial(self._score, setting, levels), step, progress)
         stopped = found.pop(_STOPPED, None)
 
         def ranked(name: str, shift: int, arm: int) -> Ranked:
@@ -75,8 +75,10 @@ class Scoring:
             for name, scores in found.items()
         }
 
-    def _score(self, batches: Iterator[Played], which: Ints, levels: Floats | None) -> Scores:
-        design, setting = self.recording.design, self.study.setting
+    def _score(
+        self, setting: Setting, levels: Floats | None, batches: Iterator[Played], which: Ints
+    ) -> Scores:
+        design = self.recording.design
         shape, columns = (len(which), len(design.arms)), [arm - 1 for arm in self.arms]
         own = np.zeros(shape[::-1]) if levels is None else levels[:, which]
         # The hypothesis comes off the tested arm before a comparison of means is scored.
@@ -97,7 +99,7 @@ class Scoring:
             basis, slopes = adjustment.basis[self.recording.rows], adjustment.coefficients(own)
         stopping = None
         if design.test.stop_early:
-            stopping = Stopping(design, self.study.scale, len(which), self.arms)
+            stopping = Stopping(design, self.study.scale, len(which), self.arms, self.study.legacy)
         counts, sums = np.zeros((2, *shape[::-1])).transpose(0, 2, 1)
 
         for played in batches:

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.mathematics.inference.nominal import FOR_NORMAL
+from analysis.mathematics.inference.nominal import FOR_NORMAL, OUTSIDE
 from analysis.mathematics.inference.results import Secondary
-from analysis.mathematics.inference.study import Study
+from analysis.mathematics.inference.study import Study, too_few
 from analysis.mathematics.simulation.engine import Played, Tallies
 from analysis.mathematics.simulation.replay import Recording, Replays
 from analysis.mathematics.simulation.shifts import arm_levels
@@ -39,7 +39,9 @@ def secondary_tests(
         known = study.counted & ~np.isnan(log.outcomes[name].values)
         n = int(np.isin(log.arm[known], (0, arm)).sum())
         blank = Secondary(name, log.arms[arm], n, None, None, None, 1 - alpha, None, None, False)
-        if replayed:
+        if replayed and (why := too_few(np.bincount(log.arm[known], minlength=arm + 1), arm)):
+            found.append(replace(blank, note=why))
+        elif replayed:
             values = log.outcomes[name].values[known]
             yes_no = np.isin(values, (0, 1)).all()
             tested = _tested(blank, replayed[f"{name} {arm}"][0], alpha, 1.0 if yes_no else np.inf)
@@ -70,8 +72,9 @@ def _tested(blank: Secondary, replayed: Floats, alpha: float, limit: float) -> S
     # The distance past each cut-off, in the outcome's units, is the interval's end.
     ends = (null.margins(scores[:1], alpha)[0] * (error, -error)).clip(-limit, limit)
     low, high = (float(end) if np.isfinite(end) else None for end in ends)
-    p = float(null.p_values(scores[:1])[0])
-    return replace(blank, estimate=float(estimate), low=low, high=high, p=p, note=_APPROXIMATE)
+    p, estimate = float(null.p_values(scores[:1])[0]), float(np.clip(estimate, -limit, limit))
+    note = _APPROXIMATE if ends[0] <= estimate <= ends[1] else f"{OUTSIDE} {_APPROXIMATE}"
+    return replace(blank, estimate=estimate, low=low, high=high, p=p, note=note)
 
 
 def _unless_rare(tested: Secondary, answers: Floats, arms: Ints, arm: int) -> Secondary:

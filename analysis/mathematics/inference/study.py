@@ -13,12 +13,15 @@ from analysis.mathematics.policies.logged import (
     first_use,
     recompute_probabilities,
 )
-from analysis.mathematics.statistics.form import Batch, Setting, tally
+from analysis.mathematics.statistics.form import Batch, Setting, share_answering, tally
 from analysis.mathematics.statistics.observed import observed_batches, observed_scale
-from analysis.records.arrays import Bools, Floats
+from analysis.records.arrays import Bools, Floats, Ints
 from analysis.records.design import Design
 from analysis.records.errors import LogError, Notice
-from analysis.records.log import Log
+from analysis.records.log import STATUSES, Log
+
+# Rewards in each of two arms, and in both, for a figure that leans on their spread.
+_FEWEST_EACH, _FEWEST_BOTH = 3, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +39,17 @@ class Study:
     """Set when the design's policy can't have produced this log."""
     running: bool = False
     """Whether it is known that the study has yet to close."""
+    legacy: bool = False
+    """Whether its seal is of format 1 or 2."""
 
     @classmethod
-    def of(cls, log: Log, design: Design | None, running: bool = False) -> "Study":
-        study = cls(log, design, observed_scale(design, log), log.rewarded, None, None, running)
+    def of(
+        cls, log: Log, design: Design | None, running: bool = False, legacy: bool = False
+    ) -> "Study":
+        # Closing settles every place, so somebody still at work shows an open study.
+        running = running or (design is not None and STATUSES.index("pending") in log.status)
+        scale = observed_scale(design, log)
+        study = cls(log, design, scale, log.rewarded, None, None, running, legacy)
         if design is not None and design.reward.kind == "binary":
             odd = log.reward[log.rewarded & (log.reward != 0) & (log.reward != 1)]
             if len(odd):
@@ -88,13 +98,47 @@ class Study:
     def in_reward_units(
         self, lead: float | None, low: float | None, high: float | None
     ) -> tuple[float | None, ...]:
-        """A lead and its interval, turned back where lower is better."""
-        sign = self.scale.sign
-        return tuple(None if x is None else sign * x + 0.0 for x in (lead, *(low, high)[::sign]))
+        """A lead and its interval, within the scale's span and turned back if lower is better."""
+        sign, span = self.scale.sign, self.bounds[1] - self.bounds[0]
+        figures = lead, *(low, high)[::sign]
+        return tuple(None if x is None else sign * min(max(x, -span), span) + 0.0 for x in figures)
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """The lowest and the highest reward there can be, in reward units; infinite if unknown."""
+        if self.design is not None:
+            return self.design.reward.bounds
+        yes_no = np.isin(self.log.reward[self.counted], (0, 1)).all()
+        return (0.0, 1.0) if yes_no else (-np.inf, np.inf)
+
+    @cached_property
+    def personal(self) -> bool:
+        """Whether the logged probabilities may depend on the person.
+
+        They may if they differ within a batch, or differ at all in a log without batches.
+        """
+        log = self.log
+        if self.probabilities is not None or not len(log.arm):
+            return False
+        cells = np.zeros_like(log.arm) if log.batch is None else log.batch
+        if log.probabilities is not None:
+            return _vary(log.probabilities, cells, log.rounding)
+        chosen = log.chosen_probability
+        return chosen is not None and _vary(chosen, cells * len(log.arms) + log.arm, log.rounding)
 
     @cached_property
     def setting(self) -> Setting:
-        return Setting.of(self.design, self.scale, self.batches or len(self.log.arm))
+        setting = Setting.of(self.design, self.scale, self.batches or len(self.log.arm))
+        if self.personal:  # weights of √π would tilt the arms toward different people
+            return replace(setting, equal_weights=True, two_point=False, covariance=True)
+        return setting
+
+    @cached_property
+    def sealed_setting(self) -> Setting:
+        """For scores that are compared with the sealed null."""
+        if not (self.legacy and self.simulable):
+            return self.setting
+        return Setting.of(self.design, self.scale, self.setting.batches, legacy=True)
 
     @cached_property
     def arm_totals(self) -> tuple[Floats, Floats, Floats]:
@@ -148,7 +192,19 @@ class Study:
             return None
         used_from = None if log.batch is None else np.searchsorted(log.batch, first_use(log))
         singles = replace(log, batch=np.arange(len(log.arm)), used_from=used_from)
-        return observed_batches(singles, self.scale, self.counted, _positive(log.probabilities))
+        rows = observed_batches(singles, self.scale, self.counted, _positive(log.probabilities))
+        if log.batch is None:
+            # Such a file may be sorted by arm or by reward, so "the rewards so far" could mislead.
+            # The plug-in is the arm's mean with each reward weighted by 1 / π.
+            weights = rows.counts / rows.probabilities
+            total = np.maximum(weights.sum(axis=0), 1e-300)
+            means = np.broadcast_to((weights / total * rows.sums).sum(axis=0), weights.shape)
+            rows = replace(rows, seen_counts=np.ones_like(weights), seen_sums=means)
+        if rows.answering is None:
+            return rows
+        # The order of single rows means nothing here, so the whole study's shares serve them all.
+        lost = np.bincount(log.arm[~self.counted], minlength=len(log.arms)).astype(float)
+        return replace(rows, answering=share_answering(self.arm_totals[0], lost)[None])
 
     @cached_property
     def as_planned(self) -> bool:
@@ -167,15 +223,30 @@ class Study:
         return bool((so_far == places).all() and prompt.all())
 
 
+def too_few(counts: Floats | Ints, arm: int) -> str | None:
+    """From (K,) counts, why an arm and the control can't support a figure of their spread."""
+    pair = counts[[0, arm]]
+    if pair.min() >= _FEWEST_EACH and pair.sum() >= _FEWEST_BOTH:
+        return None
+    return (
+        f"An approximate test or interval needs {_FEWEST_EACH} values in each arm, and "
+        f"{_FEWEST_BOTH} in the two together."
+    )
+
+
 def _positive(probabilities: Floats) -> Floats:
     """A log may round a probability to 0, by which the estimators would divide."""
     return np.maximum(probabilities, 1e-300)
 
 
 def _logged_by_batch(log: Log) -> Floats | None:
-    if log.probabilities is None:
-        return None
     batch = batch_numbers(log)
-    firsts: Floats = log.probabilities[np.searchsorted(batch, np.arange(batch_count(log)))]
-    steady = np.abs(firsts[batch] - log.probabilities).max() <= 2 * log.rounding + 1e-9
-    return firsts if steady else None
+    if log.probabilities is None or _vary(log.probabilities, batch, log.rounding):
+        return None
+    return log.probabilities[np.searchsorted(batch, np.arange(batch_count(log)))]
+
+
+def _vary(probabilities: Floats, cells: Ints, rounding: float) -> bool:
+    """Whether rows of one cell differ by more than their rounding."""
+    _, firsts, cell = np.unique(cells, return_index=True, return_inverse=True)
+    return bool(np.abs(probabilities[firsts[cell]] - probabilities).max() > 2 * rounding + 1e-9)

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from analysis.mathematics.inference.nominal import aw_aipw_means
 from analysis.mathematics.inference.observed import Observed
 from analysis.mathematics.inference.results import ArmResult, Histogram
 from analysis.mathematics.inference.study import Study
-from analysis.mathematics.statistics.aw_aipw import arm_estimates
 from analysis.records.arrays import Floats
 from analysis.records.log import STATUSES
 
@@ -22,10 +22,10 @@ def finite(value: float) -> float | None:
 def arm_results(study: Study, aw_aipw: Observed) -> tuple[ArmResult, ...]:
     log, prior = study.log, study.setting.prior
     counts, sums, squares = study.arm_totals
-    unknown = np.full((1, len(counts)), np.nan)
-    best = unknown if prior is None else prior.probability_best(counts[None], sums[None])
-    with np.errstate(over="ignore", invalid="ignore"):
-        means, variances = arm_estimates(aw_aipw.totals) if aw_aipw.totals else (unknown, unknown)
+    best = np.full((1, len(counts)), np.nan)
+    if prior is not None and not study.personal:
+        best = prior.probability_best(counts[None], sums[None])
+    means, errors = aw_aipw_means(study, aw_aipw)
     excluded = np.bincount(log.arm[list(log.exclusions)], minlength=len(counts))
     statuses = np.zeros((len(counts), len(STATUSES)), dtype=int)
     np.add.at(statuses, (log.arm, log.status), 1)
@@ -36,8 +36,8 @@ def arm_results(study: Study, aw_aipw: Observed) -> tuple[ArmResult, ...]:
             mean=finite(study.scale.to_reward(study.arm_means[k])),
             sd=math.sqrt(squares[k] / (counts[k] - 1)) if counts[k] > 1 else None,
             probability_best=finite(best[0, k]),
-            aw_aipw=finite(study.scale.to_reward(means[0, k])),
-            aw_aipw_se=finite(math.sqrt(variances[0, k])),
+            aw_aipw=finite(study.scale.to_reward(means[k])),
+            aw_aipw_se=finite(errors[k]),
             assigned=int(statuses[k].sum()),
             statuses=dict(zip(STATUSES, statuses[k].tolist(), strict=True)),
             excluded=int(excluded[k]),
@@ -52,12 +52,9 @@ def reward_histograms(study: Study) -> tuple[Histogram, ...]:
         return ()
     low, high = float(rewards.min()), float(rewards.max())
     whole = not (rewards % 1).any()
-    if whole and study.design is not None:
-        reward = study.design.reward
-        ends = (0, 1) if reward.kind == "binary" else (reward.min, reward.max)
-        # Show the whole of a rating scale, its unused points too.
-        if ends[0] is not None and ends[1] is not None and ends[1] - ends[0] <= 20:
-            low, high = min(low, math.ceil(ends[0])), max(high, math.floor(ends[1]))
+    ends = study.bounds
+    if whole and ends[1] - ends[0] <= 20:  # show the whole of a rating scale, unused points too
+        low, high = min(low, math.ceil(ends[0])), max(high, math.floor(ends[1]))
     bins = int(np.clip(math.sqrt(len(rewards)), 8, 40))
     edges = _edges(low, high, whole, max(bins, 21) if whole else bins)
     return tuple(_histogram(rewards[arms == k], edges) for k in range(len(study.log.arms)))

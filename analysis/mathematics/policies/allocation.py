@@ -39,6 +39,14 @@ def refusal(design: Design) -> str | None:
     return kind.refusal(design)
 
 
+def describe(design: Design) -> str:
+    """The policy's sentence for a methods section. With a floor, that is only the first step."""
+    sentence = POLICIES[design.policy.kind].sentence(design)
+    if design.policy.floor and design.policy.kind != "uniform":
+        return f"{sentence.removesuffix('.')}, before the floor is applied."
+    return sentence
+
+
 @dataclass(frozen=True)
 class Policy:
     """A design's policy, on rewards in working units."""

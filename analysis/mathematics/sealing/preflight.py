@@ -3,14 +3,22 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from analysis.mathematics.policies import Policy, Scale
-from analysis.mathematics.simulation.studies import simulate_null
+from analysis.mathematics.simulation.chunks import chunk_sizes, stream
+from analysis.mathematics.simulation.schedule import Schedule
+from analysis.mathematics.simulation.studies import score_batches, simulate_batches, simulate_null
+from analysis.mathematics.simulation.world import World
 from analysis.mathematics.statistics import STATISTICS
+from analysis.mathematics.statistics.form import Setting
 from analysis.records.design import Design, recommended
 from analysis.records.errors import DesignError, Notice
 
 _WORK = 5e7  # about a second
 _SLOWEST = 1e9
+_FEWEST_STUDIES, _MOST_STUDIES = 2000, 20_000
+_WORTHWHILE = 0.03  # in power
 # A prior this many of its own sds from the rewards makes the first arm seen look far the best.
 _FAR_PRIOR = 1.0
 _TEST_OF_MEANS = 'statistic = "aw_aipw" and null = "replay"'
@@ -19,7 +27,7 @@ _TEST_OF_MEANS = 'statistic = "aw_aipw" and null = "replay"'
 def check_design(design: Design) -> tuple[Notice, ...]:
     """The design's warnings. A policy or a strict AP-test that couldn't work is refused."""
     Policy.of(design, Scale.of(design))
-    checks = (_ap, _statistic, _floor, _prior, _pacing, _bols)
+    checks = (_ap, _burn_in, _statistic, _floor, _prior, _pacing, _bols)
     return tuple(notice for check in checks for notice in check(design))
 
 
@@ -61,6 +69,42 @@ def _ap(design: Design) -> Iterator[Notice]:
             "p_above_alpha",
             f"However large the effect, only a coin could reject, which is inconclusive: {remedy}",
         )
+
+
+def _burn_in(design: Design) -> Iterator[Notice]:
+    """One early batch that leans the wrong way costs AP its top count, however large the study."""
+    quarter, affordable = design.batches // 4, int(_WORK / 4 / design.work())
+    if design.test.statistic != "ap" or design.policy.kind == "uniform":
+        return
+    if max(design.policy.burn_in, 1) >= quarter or design.work() * _FEWEST_STUDIES > _SLOWEST / 4:
+        return
+    studies = min(max(affordable, _FEWEST_STUDIES), _MOST_STUDIES)
+    later = design.policy.model_copy(update={"burn_in": quarter})
+    now, then = (
+        _power(one, studies) for one in (design, design.model_copy(update={"policy": later}))
+    )
+    if then - now > _WORTHWHILE:
+        yield Notice(
+            "ap_burn_in",
+            "The AP-test counts batches, so an unlucky start costs it power that no later batch "
+            f"makes up. A burn-in of {quarter:,} batches of equal allocation would raise its power "
+            f"from about {now:.0%} to about {then:.0%}, and give somewhat fewer people the better "
+            f"arm. Under [policy], set burn_in = {quarter}.",
+        )
+
+
+def _power(design: Design, studies: int) -> float:
+    """The AP-test's, against a simulated null, when the first treatment has the design's effect."""
+    null = simulate_null(design, studies, ["ap"])["ap"]
+    world = World(gains=design.test.effect * (np.arange(len(design.arms)) == 1))
+    setting = Setting.of(design, Scale.of(design), design.batches)
+    sizes = chunk_sizes(design, Schedule.planned(design), studies)
+    batches = (
+        simulate_batches(design, world, stream(design, "burn-in", chunk), size)
+        for chunk, size in enumerate(sizes)
+    )
+    scores = np.concatenate([score_batches(some, ["ap"], setting)["ap"] for some in batches])
+    return float(null.rejection_chance(scores[:, :, 0], design.level, design.test.rule).mean())
 
 
 def _statistic(design: Design) -> Iterator[Notice]:

@@ -11,10 +11,11 @@ from importlib.metadata import version
 
 from analysis.mathematics.simulation.studies import simulate_null
 from analysis.mathematics.statistics.null import Null, rule_for
-from analysis.records.design import Design, parse_toml
+from analysis.records.design import Design
+from analysis.records.design.parsing import restore_design
 from analysis.records.progress import Progress, silent
 
-FORMAT = 2
+FORMAT = 3
 
 
 def library_versions() -> dict[str, str]:
@@ -36,7 +37,16 @@ class Seal:
 
     @cached_property
     def design(self) -> Design:
-        return parse_toml(self.design_json.decode())
+        return restore_design(json.loads(self.design_json))
+
+    @property
+    def legacy(self) -> bool:
+        """Whether it is of format 1 or 2.
+
+        Those stop early by the uncapped bet. Their table of AW-AIPW starts from the prior's mean
+        and makes no allowance for dropout, so a score must do the same to be compared with it.
+        """
+        return self.format < 3
 
     @cached_property
     def fingerprint(self) -> str:

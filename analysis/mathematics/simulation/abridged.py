@@ -36,8 +36,13 @@ def simulate_totals(
         begin_batch()
         tallies.receive(index)
         probabilities = policy.probabilities(index, *tallies.seen)
-        drawn = random.multinomial(slot.size, probabilities / probabilities.sum(1, keepdims=True))
+        chances = probabilities / probabilities.sum(1, keepdims=True)
+        silent = 0 if slot.answered is None else int((~slot.answered).sum())
+        drawn = random.multinomial(slot.size - silent, chances)
         counts = np.asfortranarray(drawn, dtype=float)
+        tallies.count_answers(
+            counts, counts + random.multinomial(silent, chances) if silent else None
+        )
         if reward.kind == "binary":
             sums = np.asfortranarray(random.binomial(drawn, scale.to_working(reward.mean)), float)
             squares = sums - sums * sums / np.maximum(counts, 1)
@@ -46,4 +51,6 @@ def simulate_totals(
             squares = 2 * reward.sd**2 * random.standard_gamma(np.maximum(counts - 1, 0) / 2)
         for delay, _ in slot.feeds:
             tallies.send(index + delay, counts, sums)
-        yield Batch(index, probabilities, counts, sums, squares, *tallies.seen)
+        yield Batch(
+            index, probabilities, counts, sums, squares, *tallies.seen, answering=tallies.answering
+        )

@@ -8,7 +8,7 @@ import numpy as np
 from analysis.mathematics.policies import Policy
 from analysis.mathematics.simulation.chunks import begin_batch
 from analysis.mathematics.simulation.schedule import Slot
-from analysis.mathematics.statistics.form import Batch, tally
+from analysis.mathematics.statistics.form import Batch, share_answering, tally
 from analysis.records.arrays import Bools, Floats, Ints
 
 Draw = Callable[[Floats, int], Ints]
@@ -23,7 +23,7 @@ class Cohort:
     rewards: Callable[[Ints], Floats]
     """From their (n, S) arms to their (n, S) rewards in working units."""
     present: Bools | None = None
-    """(n, S) who sends a reward at all (None: everyone)."""
+    """(n, S) or (n, 1) who sends a reward at all (None: everyone)."""
 
 
 def pick_arms(probabilities: Floats, uniforms: Floats) -> Ints:
@@ -63,6 +63,8 @@ class Tallies:
         self._columns = np.arange(shape[0])
         self._arriving: dict[int, tuple[Floats, Floats]] = {}
         self.seen = self._by_arm(np.zeros(self._size)), self._by_arm(np.zeros(self._size))
+        self._answered, self._lost = (self._by_arm(np.zeros(self._size)) for _ in range(2))
+        self.answering: Floats | None = None
 
     def receive(self, index: int) -> bool:
         """Take in what batch `index` is the first to see; whether there was anything."""
@@ -82,12 +84,16 @@ class Tallies:
         """The batch's counts, sums and squares."""
         cells = arms * self._shape[0]
         cells += self._columns
+        assigned = None
+        if slot.counted is not None or (present is not None and not slot.padded):
+            assigned = self._by_arm(np.bincount(cells.ravel(), minlength=self._size).astype(float))
         if present is not None:
             np.copyto(cells, self._size, where=~present)  # past the end, which _by_arm drops
         members = slice(None) if slot.counted is None else slot.counted
         counts, sums, squares = map(
             self._by_arm, tally(cells[members].ravel(), values[members].ravel(), self._size)
         )
+        self.count_answers(counts, assigned)
         for delay, rows in slot.feeds:
             if rows is None and slot.counted is None:
                 self.send(index + delay, counts, sums)
@@ -97,6 +103,14 @@ class Tallies:
             totals = (np.bincount(fed, w, self._size) for w in (None, values[who].ravel()))
             self.send(index + delay, *(self._by_arm(total.astype(float)) for total in totals))
         return counts, sums, squares
+
+    def count_answers(self, counts: Floats, assigned: Floats | None) -> None:
+        """Bring `answering` up to date with a batch. Without `assigned`, nobody was lost in it."""
+        self._answered += counts
+        if assigned is not None:
+            self._lost += assigned - counts
+        if assigned is not None or self.answering is not None:
+            self.answering = share_answering(self._answered, self._lost)
 
     def rescored(self, played: Played, values: Floats, known: Bools | None = None) -> Batch:
         """The same batch with other values in place of its rewards, such as residuals.
@@ -109,7 +123,7 @@ class Tallies:
         self.receive(index)
         values = np.broadcast_to(values, played.arms.shape)
         totals = self.add(index, played.cohort.slot, played.arms, values, present)
-        return Batch(index, played.probabilities, *totals, *self.seen)
+        return Batch(index, played.probabilities, *totals, *self.seen, answering=self.answering)
 
     def _by_arm(self, flat: Floats) -> Floats:
         return flat[: self._size].reshape(self._shape[::-1]).T
@@ -132,4 +146,14 @@ def play(
         arms = draw(probabilities, cohort.slot.size)
         rewards = cohort.rewards(arms)
         totals = tallies.add(index, cohort.slot, arms, rewards, cohort.present)
-        yield Played(index, probabilities, *totals, *tallies.seen, cohort, members, arms, rewards)
+        yield Played(
+            index,
+            probabilities,
+            *totals,
+            *tallies.seen,
+            cohort,
+            members,
+            arms,
+            rewards,
+            answering=tallies.answering,
+        )

@@ -29,7 +29,7 @@ _GROUP = 8  # hypotheses replayed side by side
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """What a replay holds fixed. The arrays run over the rewarded participants, in order."""
+    """What a replay holds fixed. The arrays run over everyone who was assigned, in order."""
 
     design: Design
     scale: Scale
@@ -37,6 +37,7 @@ class Recording:
     rows: Ints
     """Their rows in the log."""
     rewards: Floats
+    """0 for the silent, whose arms are drawn again too."""
     arms: Ints
 
     @classmethod
@@ -44,9 +45,8 @@ class Recording:
         """`counted` marks the rows that enter the statistics; the policy sees the rest too."""
         # Only the bets behind an early stop depend on the order within a batch.
         rows = log.in_order if design.test.stop_early else np.arange(len(log.arm))
-        rows = rows[log.rewarded[rows]]
-        schedule = Schedule.logged(log, rows, counted)
-        return cls(design, scale, schedule, rows, scale.to_working(log.reward[rows]), log.arm[rows])
+        rewards = np.nan_to_num(scale.to_working(log.reward[rows]))
+        return cls(design, scale, Schedule.logged(log, rows, counted), rows, rewards, log.arm[rows])
 
     def unchanged(self, members: slice, arms: Ints) -> Floats:
         """The sharp null: everyone gives the same reward in any arm."""
@@ -60,7 +60,7 @@ class Recording:
         start = 0
         for slot in self.schedule.slots:
             members = slice(start, start := start + slot.size)
-            yield Cohort(slot, partial(outcomes, members))
+            yield Cohort(slot, partial(outcomes, members), slot.present)
 
 
 @dataclass(frozen=True, eq=False)

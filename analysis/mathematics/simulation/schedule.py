@@ -23,6 +23,15 @@ class Slot:
     """Pairs of a delay in batches and the members (None: all) whose rewards arrive after it."""
     counted: Bools | None = None
     """The members who enter the statistics (None: all). The policy sees the others too."""
+    answered: Bools | None = None
+    """The members of a logged batch who gave a reward (None: all)."""
+    padded: bool = False
+    """Whether those who are absent only fill the array, and were never assigned."""
+
+    @property
+    def present(self) -> Bools | None:
+        """`answered` as a column, to stand beside any number of studies."""
+        return None if self.answered is None else self.answered[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,23 +67,24 @@ class Schedule:
         """
         flow, crowd = design.pacing == "flow", design.crowd
         nobody_lost = design.pacing == "wait" or design.reward.on_timeout is not None
-        slots = [_slot(planned_delays(design), None)] * design.batches
+        slots = [_slot(planned_delays(design))] * design.batches
         return cls(slots, 0.0 if nobody_lost else crowd.dropout, crowd.lag if flow else 0, flow)
 
     @classmethod
-    def logged(cls, log: Log, rewarded: Ints, counted: Bools) -> "Schedule":
+    def logged(cls, log: Log, rows: Ints, counted: Bools) -> "Schedule":
         """The study as it ran, for these rows in order; `counted` marks rows of the log."""
         batches, used_from = batch_count(log), first_use(log)
         batch = batch_numbers(log)
-        delays = np.where(used_from < batches, used_from - batch, _NEVER)[rewarded]
-        ends = np.searchsorted(batch[rewarded], np.arange(1, batches))
+        delays = np.where(used_from < batches, used_from - batch, _NEVER)[rows]
+        ends = np.searchsorted(batch[rows], np.arange(1, batches))
 
         @lru_cache(maxsize=1024)  # most batches of a long study are alike, and share a slot
-        def slot(delays: bytes, counted: bytes) -> Slot:
-            return _slot(np.frombuffer(delays, np.int64), np.frombuffer(counted, np.bool_))
+        def slot(delays: bytes, *marks: bytes) -> Slot:
+            return _slot(np.frombuffer(delays, np.int64), *(np.frombuffer(x, bool) for x in marks))
 
-        pairs = zip(np.split(delays, ends), np.split(counted[rewarded], ends), strict=True)
-        return cls([slot(d.astype(np.int64).tobytes(), c.tobytes()) for d, c in pairs])
+        columns = delays.astype(np.int64), counted[rows], log.rewarded[rows]
+        parts = zip(*(np.split(column, ends) for column in columns), strict=True)
+        return cls([slot(*(column.tobytes() for column in part)) for part in parts])
 
 
 def planned_delays(design: Design) -> Ints:
@@ -83,11 +93,17 @@ def planned_delays(design: Design) -> Ints:
     return (np.arange(design.batch_size) + lag) // design.batch_size + 1
 
 
-def _slot(delays: Ints, counted: Bools | None) -> Slot:
-    distinct = np.unique(delays).tolist()
+def _slot(delays: Ints, counted: Bools | None = None, answered: Bools | None = None) -> Slot:
+    given = slice(None) if answered is None else answered
+    distinct = np.unique(delays[given]).tolist()
     feeds = tuple(
         (delay, None if len(distinct) == 1 else np.flatnonzero(delays == delay))
         for delay in distinct
         if delay != _NEVER
     )
-    return Slot(len(delays), feeds, None if counted is None or counted.all() else counted)
+    return Slot(
+        len(delays),
+        feeds,
+        None if counted is None or counted[given].all() else counted,
+        None if answered is None or answered.all() else answered,
+    )

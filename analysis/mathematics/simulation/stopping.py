@@ -14,8 +14,10 @@ from analysis.records.design import Design
 class Stopping:
     """Follows the bets on some arms of S studies. The studies themselves play on."""
 
-    def __init__(self, design: Design, scale: Scale, studies: int, arms: Sequence[int]) -> None:
-        self._design, self._bets, self._arms = design, Bets.of(design, scale), list(arms)
+    def __init__(
+        self, design: Design, scale: Scale, studies: int, arms: Sequence[int], legacy: bool = False
+    ) -> None:
+        self._design, self._bets, self._arms = design, Bets.of(design, scale, legacy), list(arms)
         self._wealth = [Wealth.start(design.sides, studies) for _ in arms]
 
     def add(self, played: Played) -> None:

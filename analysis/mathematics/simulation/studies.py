@@ -44,6 +44,7 @@ def simulate_null(
     world: World = AS_DESIGNED,
     *,
     abridged: bool = False,
+    legacy: bool = False,
     progress: Progress = silent,
     executor: Executor | None = None,
 ) -> dict[str, Null]:
@@ -51,10 +52,11 @@ def simulate_null(
 
     The arms are exchangeable under the null, so the first tested arm's table serves them all.
     `abridged` takes short cuts that keep the distribution, but not the draws that a seal has.
+    `legacy` scores as a seal of format 1 or 2 did.
     """
     world, schedule = with_schedule(design, world)
     sizes = chunk_sizes(design, schedule, simulations or design.test.simulations, abridged)
-    setting = Setting.of(design, Scale.of(design), len(schedule.slots))
+    setting = Setting.of(design, Scale.of(design), len(schedule.slots), legacy)
     work = partial(
         _null_chunk, design, world, names, setting, abridged and can_abridge(design, world)
     )

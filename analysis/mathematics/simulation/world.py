@@ -36,12 +36,12 @@ def cohorts(
     gains = None if world.gains is None else np.broadcast_to(world.gains, shape)
     lost = np.zeros(studies, dtype=np.int64)
     for index, slot in enumerate(schedule.slots):
-        present = None
+        present = slot.present
         if index == shape[0] - 1 and schedule.refills and (schedule.dropout or schedule.overrun):
             # The last batch takes newcomers until the study has all its rewards.
             extra = random.binomial(schedule.overrun, 1 - schedule.dropout, studies)
             sizes = slot.size + lost + extra
-            slot = Slot(int(sizes.max()), ())
+            slot = Slot(int(sizes.max()), (), padded=True)
             present = np.arange(slot.size)[:, None] < sizes
         elif schedule.dropout:
             present = random.random((slot.size, studies)) >= schedule.dropout

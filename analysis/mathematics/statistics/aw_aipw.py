@@ -3,6 +3,8 @@
 Each participant has, for every arm, the score Γ = m + 1{assigned} (y − m) / π, where m is the
 arm's mean over the rewards that the policy had seen. The estimate is μ = Σ hΓ / Σ h, and its
 variance V = Σ h² (Γ − μ)² / (Σ h)². The square is multiplied out so that it sums by batch.
+
+Only those who answer are scored, so π is an arm's chance among them.
 """
 
 import numpy as np
@@ -34,12 +36,22 @@ def _log_unspent(batch: Batch, setting: Setting) -> Floats | None:
     return np.log(np.maximum(1 - _two_point_share(batch, setting), 1e-300))
 
 
+def _among_answering(batch: Batch) -> Floats:
+    """An arm that loses more of its people is rarer among the rewards than its probability says."""
+    if batch.answering is None:
+        return batch.probabilities
+    chances: Floats = batch.probabilities * batch.answering
+    chances /= chances.sum(axis=1, keepdims=True)
+    return chances
+
+
 def _terms(batch: Batch, setting: Setting, log_unspent: Floats | None) -> Terms:
     """The sums of 1{assigned}, h, hΓ, h², h²Γ and h²Γ², then those for the covariance."""
-    h = np.sqrt(batch.probabilities)
+    chances = _among_answering(batch) if setting.for_dropout else batch.probabilities
+    h = np.ones_like(chances) if setting.equal_weights else np.sqrt(chances)
     if log_unspent is not None:
         h *= np.sqrt(_two_point_share(batch, setting) * np.exp(log_unspent))
-    inflation = h / batch.probabilities
+    inflation = h / chances
 
     # In place where it can be: fresh arrays would push these out of the cache.
     plug_in = batch.seen_sums / np.maximum(batch.seen_counts, 1)

@@ -2,12 +2,12 @@
 
 Among the arm and the control, the logged probabilities say how likely each person was to land in
 the arm. If the arm changes nothing, no bet on that can be expected to gain, so by Ville's
-inequality the wealth reaches 1 / p with a chance of at most p. The bet is linear in the reward,
-which keeps this level when the arms differ in spread alone.
+inequality the wealth reaches 1 / p with a chance of at most p. The stake is capped before the
+reward is seen, so the bet is linear in the reward and stays fair when only the means are equal.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,8 @@ _PRIOR_PEOPLE = 5  # the weight of the design's variance
 _BOLDEST = 0.9  # the largest share of the wealth that one bet can lose
 _RUN = 256  # bets multiplied up at once: even if all are lost, the product is still a float
 _STAKES = np.array([0.5, 1.0, 2.0])  # multiples of the effect hoped for
+_REACH = 5  # sds: how far from the centre a reward is taken to lie where it has no bounds
+_WIDEST = 20  # sds: bounds further apart would leave the stakes too small to win
 
 
 @dataclass(frozen=True)
@@ -29,11 +31,40 @@ class Bets:
     variance: float
     effect: float | Floats
     sides: int
+    bounds: tuple[float | Floats, float | Floats] | None = None
+    """The lowest and highest reward. Without them the bet is only nearly fair about means."""
+    capped: bool = True
+    """False for the stopping rule of a seal of format 2, which only cut the bet afterwards."""
 
     @classmethod
-    def of(cls, design: Design, scale: Scale) -> "Bets":
-        reward = design.reward
-        return cls(scale.to_working(reward.mean), reward.sd**2, design.test.effect, design.sides)
+    def of(cls, design: Design, scale: Scale, legacy: bool = False) -> "Bets":
+        reward, bounds = design.reward, None
+        if has_bounds(design):
+            low, high = sorted(map(scale.to_working, reward.bounds))
+            bounds = low, high
+        mean = scale.to_working(reward.mean)
+        return cls(mean, reward.sd**2, design.test.effect, design.sides, bounds, not legacy)
+
+    def shifted(self, shifts: Floats) -> "Bets":
+        """For rewards that have each of R shifts taken off in the arm."""
+        # A far shift adds to the variance, and bets sized for the design would never rule it out.
+        bets = replace(self, effect=np.maximum(self.effect, np.abs(shifts) / 2))
+        if self.bounds is None:
+            return bets
+        low, high = self.bounds
+        return replace(bets, bounds=(low - shifts.clip(min=0), high - shifts.clip(max=0)))
+
+    def reach(self, centre: Floats, variance: Floats) -> Floats:
+        """R: the farthest that the next reward can lie from the centre."""
+        if self.bounds is None:
+            return _REACH * np.sqrt(variance)
+        return np.maximum(centre - self.bounds[0], self.bounds[1] - centre)
+
+
+def has_bounds(design: Design) -> bool:
+    """Whether the bets know the range of the rewards, and so are exactly fair about means."""
+    low, high = design.reward.bounds
+    return design.reward.kind == "binary" or high - low <= _WIDEST * design.reward.sd
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,14 +96,18 @@ class Wealth:
         people = self.people + in_pair.cumsum(axis=0)
         total = self.total + excess.cumsum(axis=0)
         earlier = people - in_pair
-        surprise = (excess - (total - excess) / (1 + earlier)) * in_pair
+        centre = (total - excess) / (1 + earlier)
+        surprise = (excess - centre) * in_pair
         growth = surprise * (excess - total / (1 + people))
         squares = self.squares + growth.cumsum(axis=0)
         before = np.concatenate([self.squares[None], squares[:-1]])
         variance = (_PRIOR_PEOPLE * bets.variance + before) / (_PRIOR_PEOPLE + earlier)
 
         limit = _BOLDEST / np.maximum(chance, 1 - chance)
-        gains = _STAKES[:, None, None] * (bets.effect * surprise / variance)
+        gains = _STAKES[:, None, None] * (bets.effect / variance)
+        if bets.capped:
+            np.minimum(gains, limit / bets.reach(bets.mean + centre, variance), out=gains)
+        gains *= surprise
         np.clip(gains, -limit, limit, out=gains)
         gains *= in_arm - chance
         logs, peaks = self.logs, self.peaks
@@ -114,10 +149,12 @@ def follow(
     arms: Sequence[int],
     rewards: Sequence[float],
     probabilities: Sequence[Sequence[float]],
+    legacy: bool = False,
 ) -> tuple[list[float], bool]:
     """One study's bets after its next rewards in order of assignment, and whether it is to stop.
 
-    `state` is what the last call gave, or empty at first. Its length doesn't grow.
+    `state` is what the last call gave, or empty at first. Its length doesn't grow. A study with a
+    `legacy` seal stops by the rule that it was sealed with.
     """
     scale, pairs = Scale.of(design), len(design.arms) - 1
     wealth = Wealth.start(design.sides, pairs)
@@ -128,7 +165,7 @@ def follow(
     arm = np.array(arms, dtype=np.int64)[:, None]
     in_arm = arm == np.arange(1, pairs + 1)
     wealth = wealth.after(
-        Bets.of(design, scale),
+        Bets.of(design, scale, legacy),
         scale.to_working(np.array(rewards, dtype=float))[:, None],
         in_arm,
         in_arm | (arm == 0),

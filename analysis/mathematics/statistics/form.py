@@ -6,7 +6,7 @@ goes, and the observed study passes all its batches as rows and adds up the rows
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -32,6 +32,8 @@ class Batch:
     seen_counts: Floats
     seen_sums: Floats
     """Of the rewards from which the probabilities were computed."""
+    answering: Floats | None = field(default=None, kw_only=True)
+    """The share of each arm's people whose reward counts, up to this batch; None if all do."""
 
     @cached_property
     def inverse_counts(self) -> Floats:
@@ -46,8 +48,20 @@ class Batch:
         """With (rows, K) or (K,) shifts taken off each arm's rewards."""
         sums, seen = self.sums - self.counts * shifts, self.seen_sums - self.seen_counts * shifts
         return Batch(
-            self.index, self.probabilities, self.counts, sums, self.squares, self.seen_counts, seen
+            self.index,
+            self.probabilities,
+            self.counts,
+            sums,
+            self.squares,
+            self.seen_counts,
+            seen,
+            answering=self.answering,
         )
+
+
+def share_answering(answered: Floats, lost: Floats) -> Floats:
+    """One more is counted as having answered, so that no arm's share is 0."""
+    return (answered + 1) / (answered + lost + 1)
 
 
 def tally(cells: Ints, rewards: Floats, size: int) -> tuple[Floats, Floats, Floats]:
@@ -75,22 +89,30 @@ class Setting:
     two_point: bool = False
     covariance: bool = False
     evidence: bool = False
+    for_dropout: bool = True
+    """Whether AW-AIPW allows for arms that lose different shares of their people."""
+    equal_weights: bool = False
+    """h = 1, for probabilities that may depend on the person."""
 
     @classmethod
-    def of(cls, design: Design | None, scale: Scale, batches: int) -> "Setting":
+    def of(
+        cls, design: Design | None, scale: Scale, batches: int, legacy: bool = False
+    ) -> "Setting":
+        """`legacy` gives the statistics as a seal of format 1 or 2 has them."""
         if design is None:
-            return cls(batches, first_guess=scale.to_working(0.0))
+            return cls(batches, first_guess=scale.to_working(0.0), sides=2)
         prior = Policy.of(design, scale).prior
         return cls(
             batches,
             prior,
-            first_guess=prior.mean,
+            first_guess=prior.mean if legacy else scale.to_working(design.reward.mean),
             effect=design.test.effect,
             first_adaptive=max(1, design.policy.burn_in),
             sides=design.sides,
             two_point=design.test.aw_aipw_weights == "two_point",
             covariance=design.test.aw_aipw_covariance,
             evidence=design.test.rule == "evidence",
+            for_dropout=not legacy,
         )
 
 
@@ -121,7 +143,7 @@ class Statistic:
     studentised: bool = False
     """Whether it divides by each arm's own spread, and so keeps its level where those differ."""
     needs: tuple[Literal["design", "batches", "probabilities", "adaptation"], ...] = ()
-    """Of a log. Without `batches`, probabilities may differ from one participant to the next."""
+    """Of a log. One that needs probabilities and no batches allows them to differ by person."""
     references: tuple[str, ...] = ()
 
 

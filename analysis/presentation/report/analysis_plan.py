@@ -61,7 +61,10 @@ def adjustment(tense: Tense, covariates: list[str]) -> Sentences:
             "that is blind to the arm.",
             "rosenbaum2002",
         )
-        yield f"A missing covariate {tense.was} given the overall mean and an indicator."
+        yield (
+            f"A missing covariate {tense.was} given the overall mean and an indicator. A level or "
+            f"an indicator that marks fewer than five people {tense.was} left out."
+        )
 
 
 def estimation(tense: Tense, design: Design | None) -> Sentences:
@@ -99,7 +102,8 @@ def anytime(tense: Tense) -> Sentences:
 def best_arm(tense: Tense) -> Sentences:
     yield cite(
         f"The leading arm's mean {tense.was} corrected for its having been picked as the "
-        "leader, by the hybrid method for inference on winners.",
+        "leader, by the hybrid method for inference on winners, unless it leads by under one "
+        "standard error.",
         "andrews2024",
     )
 

@@ -7,7 +7,15 @@ from dataclasses import replace
 from analysis.mathematics.inference.results import Results, StatisticResult
 from analysis.mathematics.statistics import STATISTICS
 from analysis.presentation.layout.blocks import Table
-from analysis.presentation.layout.formats import MISSING, listing, number, p_value, percent, quoted
+from analysis.presentation.layout.formats import (
+    MISSING,
+    count,
+    listing,
+    number,
+    p_value,
+    percent,
+    quoted,
+)
 from analysis.presentation.report.decision import by_evidence
 
 MOST_ARMS_IN_FULL = 8
@@ -30,15 +38,30 @@ def arm_labels(results: Results) -> list[str]:
     return [control if control.lower() == "control" else f"{control} (control)", *others]
 
 
-def statistic(test: StatisticResult) -> str:
-    """A statistic's value."""
-    if test.value is None:
+def statistic(results: Results, test: StatisticResult, sealed: bool = False) -> str:
+    """A statistic's value; if `sealed`, the one that the sealed p-value is of."""
+    value = test.value_sealed if sealed and test.value_sealed is not None else test.value
+    if value is None:
         return MISSING
     if STATISTICS[test.statistic].discrete:
-        return f"{test.value:,.0f}"
+        return f"{value:,.0f} of {count(adaptive_batches(results), 'batch', 'batches')}"
     if test.statistic == "ap_final":
-        return "> 0.999" if test.value > 0.999 else p_value(test.value)
-    return number(test.value, max(1.0, abs(test.value)))
+        return "> 0.999" if value > 0.999 else p_value(value)
+    return number(value, max(1.0, abs(value)))
+
+
+def adaptive_batches(results: Results) -> int:
+    """How many batches the AP-test counts."""
+    return (results.batches or 0) - max(1, results.design.policy.burn_in if results.design else 0)
+
+
+def as_sealed(results: Results) -> list[str]:
+    """A note for a study whose seal defines a statistic otherwise than the rest of the report."""
+    note = (
+        "Against the sealed null, AW-AIPW is computed as it was sealed: from the prior's mean, and "
+        "with no allowance for dropout. Its value elsewhere is corrected for both."
+    )
+    return [note] * any(test.value_sealed is not None for test in results.tests)
 
 
 def belief(probability: float | None) -> str:

@@ -5,7 +5,15 @@ Its p-value, estimate and interval all come from one Decision, so they can't dis
 
 from collections.abc import Iterator
 
+from analysis.mathematics.inference.faults import (
+    REPEATED_PEOPLE,
+    SHARED_DRAWS,
+    WRONG_GUESSES,
+    claims_error_rate,
+)
+from analysis.mathematics.inference.nominal import OUTSIDE
 from analysis.mathematics.inference.results import Decision, Results
+from analysis.mathematics.statistics import STATISTICS
 from analysis.presentation.layout.blocks import Tone, Verdict
 from analysis.presentation.layout.formats import (
     count,
@@ -19,9 +27,8 @@ from analysis.presentation.layout.formats import (
 from analysis.presentation.report import names
 from analysis.presentation.report.estimates import leading_estimates, reward_scale, with_interval
 
-# The warnings that undo a sealed null's error rate, and those that undo any test's.
-_WRONG_GUESSES = {"mean_differs", "spread_differs", "drift", "lag_differs", "dropout_far"}
-_BAD_CONDUCT = {"dropout_differs", "counts_contradict_probabilities", "spreads_differ"}
+_OPEN = "The study is still open, so no verdict is final."
+_NOT_APART = (*SHARED_DRAWS, *REPEATED_PEOPLE)
 
 
 def verdict(results: Results) -> Verdict:
@@ -29,8 +36,12 @@ def verdict(results: Results) -> Verdict:
     if not results.primary:
         return _exploratory(results)
     lead = leading(results)
+    if lead.fault:
+        return _set_aside(results, lead)
     if lead.p_verdict is None:
         sentence = "The study is inconclusive, because its primary test can't be computed."
+        if results.still_open:
+            sentence = f"{_OPEN} Its primary test can't be computed yet."
         return Verdict(sentence, [lead.reason or "The data are too few.", *_empty(results, lead)])
     paragraphs = (
         [
@@ -43,7 +54,8 @@ def verdict(results: Results) -> Verdict:
         _reading(results, lead),
         _without_excluded(results, lead),
     )
-    sound = lead.verdict != "inconclusive" and not (_voided(results, lead) or _fragile(results))
+    doubtful = results.still_open or _fragile(results) or not claims_error_rate(results, lead)
+    sound = lead.verdict != "inconclusive" and not doubtful
     tone: Tone = "positive" if sound else "neutral"
     return Verdict(_sentence(results, lead), list(filter(None, map(" ".join, paragraphs))), tone)
 
@@ -68,7 +80,7 @@ def pairwise(results: Results, one: Decision) -> bool:
 
 def guessed_wrong(results: Results) -> bool:
     """Whether the rewards were unlike those from which the sealed null was simulated."""
-    return any(notice.code in _WRONG_GUESSES for notice in results.warnings)
+    return any(notice.code in WRONG_GUESSES for notice in results.warnings)
 
 
 def _precedence(results: Results, one: Decision) -> tuple[int, float, float]:
@@ -77,7 +89,22 @@ def _precedence(results: Results, one: Decision) -> tuple[int, float, float]:
     p = 2.0 if one.p_verdict is None else one.p_verdict
     if one.verdict == "better":
         return 0, -gain, p
-    return 1 if one.verdict == "worse" else 2, p, -abs(gain)
+    return 1 if one.verdict == "worse" else 2 if one.fault else 3, p, -abs(gain)
+
+
+def _set_aside(results: Results, lead: Decision) -> Verdict:
+    """For a study whose test can't be trusted, by what the warnings found."""
+    if lead.fault in SHARED_DRAWS:
+        sentence = "There is no verdict, because the arms were not drawn as the design says."
+    else:
+        whose = f" for {quoted(lead.arm)}" * (len(results.primary) > 1)
+        sentence = (
+            f"The study is inconclusive: the finding of its primary test{whose} "
+            f"({p_phrase(lead.p, lead.level)}) does not survive a fault in the data."
+        )
+    return Verdict(
+        sentence, [f"{lead.reason} No false-positive rate is claimed; see the warnings."]
+    )
 
 
 def _exploratory(results: Results) -> Verdict:
@@ -86,6 +113,12 @@ def _exploratory(results: Results) -> Verdict:
         "allow exactly for the adaptive allocation."
     ]
     match leading_estimates(results):
+        case _ if any(notice.code in _NOT_APART for notice in results.warnings):
+            details.insert(
+                0,
+                "The rows are not independent of one another, as the warnings explain, so the "
+                "intervals and p-values below overstate the evidence and should not be quoted.",
+            )
         case [effect]:
             details.insert(
                 0,
@@ -113,7 +146,13 @@ def _sentence(results: Results, lead: Decision) -> str:
         if len(fragile) == len(found):
             whose = "this finding" if len(found) == 1 else "these findings"
         doubt = f", but missing rewards could undo {whose}"
-    return f"{_claim(results, lead)} ({figures}){doubt}."
+    claim = f"{_claim(results, lead)} ({figures}){doubt}."
+    # A log that is short of its plan doesn't say whether more is to come.
+    unknown = results.stopped_early and not (results.closing or results.provenance.fingerprint)
+    if not (results.still_open or unknown):
+        return claim
+    claim = claim.replace("The", "the", 1) if claim.startswith("The") else claim
+    return f"{_OPEN} So far, {claim}" if results.still_open else f"If it has ended here, {claim}"
 
 
 def _claim(results: Results, lead: Decision) -> str:
@@ -167,14 +206,13 @@ def _ending(results: Results, lead: Decision) -> Iterator[str]:
 
 
 def _test(results: Results, lead: Decision) -> Iterator[str]:
-    sides = "two" if results.design and results.design.test.two_sided else "one"
-    planned = names.planned_test(results)
+    sides, planned = names.sides(results), names.planned_test(results)
     if lead.basis == "planned":
         adjusted = f", adjusted for {listing(lead.covariates)}" * bool(lead.covariates)
-        yield f"The verdict comes from the primary test: {planned}, {sides}-sided{adjusted}."
+        yield f"The verdict comes from the primary test: {planned}, {sides}{adjusted}."
         return
     yield (
-        f"The verdict therefore comes from the {sides}-sided anytime test, which stays valid "
+        f"The verdict therefore comes from the {sides} anytime test, which stays valid "
         "whenever a study stops."
     )
 
@@ -190,28 +228,27 @@ def _beside(results: Results, lead: Decision) -> Iterator[str]:
         )
 
 
-def _voided(results: Results, lead: Decision) -> bool:
-    if any(notice.code in _BAD_CONDUCT for notice in results.warnings):
-        return True
-    sealed = lead.null == "sealed"
-    return lead.basis == "planned" and (lead.size is None or (sealed and guessed_wrong(results)))
-
-
 def _guarantee(results: Results, lead: Decision) -> Iterator[str]:
     """The false-positive rate of the verdict, which asks p ≤ level whatever the design's rule."""
     assert results.design is not None
     several = len(results.primary) > 1
     if several:
         yield f"With {len(results.primary)} arms to test, each needs p ≤ {lead.level:.3g}."
-    if _voided(results, lead):
+    if not claims_error_rate(results, lead):
         yield "No false-positive rate is claimed, for the reasons given in the warnings."
     elif lead.size is not None:
         alpha = f"{exact(100 * results.design.test.alpha)}%"
-        if lead.basis == "planned" and lead.null == "sealed":
-            alpha += " if rewards behave as the design assumed"
-        approximate = several and lead.basis == "planned" and pairwise(results, lead)
         subject = "The chance of any false finding" if several else "The false-positive rate"
-        yield f"{subject} is held to {'about ' * approximate}{alpha}."
+        sharp = f"held to {alpha} if {'no arm changes any' if several else 'the arm changes no'}"
+        sharp += "body's reward"
+        if lead.basis == "planned" and lead.null == "sealed":
+            yield f"{subject} is held to {alpha} if rewards behave as the design assumed."
+        elif several and lead.basis == "planned" and pairwise(results, lead):
+            yield f"{subject} is held to about {alpha}."
+        elif lead.basis == "anytime" or STATISTICS[lead.statistic].studentised:
+            yield f"{subject} is {sharp}, and to about {alpha} if only the means are equal."
+        else:
+            yield f"{subject} is {sharp}, but can be higher if only the means are equal."
 
 
 def _count_rule(results: Results) -> Iterator[str]:
@@ -242,6 +279,8 @@ def _count_rule(results: Results) -> Iterator[str]:
 def _reading(results: Results, lead: Decision) -> Iterator[str]:
     if lead.estimate is not None and not results.higher_is_better:
         yield "Lower rewards are better, so a negative difference favours the arm."
+    if lead.note and lead.note.startswith(OUTSIDE):
+        yield OUTSIDE
     if empty := list(_empty(results, lead)):
         yield from empty
     elif lead.verdict == "inconclusive":
@@ -271,13 +310,13 @@ def _empty(results: Results, lead: Decision) -> Iterator[str]:
 
 def _without_excluded(results: Results, lead: Decision) -> Iterator[str]:
     other = results.without_excluded
-    if other is None or not other.primary:
+    if other is None or not other.primary or not results.excluded_rewards:
         return
-    people = count(sum(results.exclusions.values()), "excluded participant")
+    people = count(results.excluded_rewards, "excluded participant")
     again = next(one for one in other.primary if one.arm == lead.arm)
     yield f"The verdict keeps the {people} in."
     if again.p_verdict is None:
-        yield "Without them the test can't be computed."
+        yield f"Without them the test {'is set aside' if again.fault else 'has no value'}."
         return
     same = [one.verdict for one in other.primary] == [one.verdict for one in results.primary]
     outcome = "is the same" if same else "changes"

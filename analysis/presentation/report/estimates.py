@@ -19,7 +19,7 @@ def reward_scale(results: Results) -> float | None:
 
 def leading_estimates(results: Results) -> list[Decision] | list[Effect]:
     """One for each tested arm: the verdict's, or else by the best method that the log allows."""
-    if any(one.estimate is not None for one in results.primary):
+    if any((one.estimate, one.p_verdict) != (None, None) for one in results.primary):
         return list(results.primary)
     possible = {effect.method for effect in results.effects if effect.estimate is not None}
     method = next((method for method in names.ESTIMATES if method in possible), None)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from analysis.mathematics.inference.best import FEWEST
 from analysis.mathematics.inference.results import Decision, Effect, Missing, Results
 from analysis.presentation.layout.blocks import Paragraph, Table
 from analysis.presentation.layout.formats import MISSING, count, number, p_value, quoted
@@ -54,23 +55,27 @@ def _decisions(results: Results, decisions: Sequence[Decision]) -> Table:
         for label, one in versions:
             # The anytime test takes no covariates.
             beside = one.p if early else None if one.unadjusted else one.p_anytime
+            if one.p_verdict is None:  # alone, it would pass for the deciding p
+                beside = None
             rows.append(
                 [
                     *(one.arm, label, number(one.estimate, scale), interval(one, scale)),
                     number(one.standardised, 1),
                     *(p_value(p, one.level) for p in (one.p_verdict, beside)),
-                    one.verdict.capitalize() if one is decision else "",
+                    names.verdict(one) if one is decision else "",
                 ]
             )
     tests = ["p, anytime", "p, planned"] if early else ["p", "p, anytime"]
     columns = ["Arm", "Analysis", "Difference", interval_name(first), "d", *tests, "Verdict"]
-    return Table(columns, rows, "", list(_decision_notes(results, first)), 2, marked)
+    return Table(columns, rows, "", list(_decision_notes(results, decisions)), 2, marked)
 
 
-def _decision_notes(results: Results, one: Decision) -> Iterator[str]:
+def _decision_notes(results: Results, decisions: Sequence[Decision]) -> Iterator[str]:
+    one, with_d = decisions[0], [each.standardised is not None for each in decisions]
     yield (
-        "Differences are AW-AIPW estimates, which allow for the adaptive allocation; d is the "
-        "difference in pooled standard deviations."
+        "Differences are AW-AIPW estimates, which allow for the adaptive allocation"
+        + "; d is the difference in pooled standard deviations" * any(with_d)
+        + "."
     )
     if len(results.arms) > 2 and pairwise(results, one):
         yield (
@@ -79,7 +84,11 @@ def _decision_notes(results: Results, one: Decision) -> Iterator[str]:
         )
     elif len(results.arms) > 2:
         yield "Each p tests that all arms are equal: a difference in another arm can lower it."
-    if one.basis == "planned" and one.p_anytime is not None:
+    if any(each.estimate is None for each in decisions):
+        yield "An estimate needs two rewards in both arms."
+    elif not all(with_d):
+        yield "The standardised difference, d, is left out where rewards are too few or all alike."
+    if one.basis == "planned" and None not in (one.p_anytime, one.p_verdict):
         yield "The anytime p holds however often one looked at the data, but does not decide."
     if one.unadjusted:
         yield "The adjusted analysis decides."
@@ -109,10 +118,17 @@ def _plain_effects(results: Results, shown: Sequence[Effect]) -> Table:
 def best_arm(results: Results) -> Iterator[Paragraph]:
     """Which of several arms leads, how surely, and its mean corrected for the winner's curse."""
     best, scale = results.best, reward_scale(results)
-    if best is None or len(results.arms) < 3:
+    if len(results.arms) < 3:
+        return
+    if best is None:
+        if results.participants and any(arm.n < FEWEST for arm in results.arms):
+            yield Paragraph(f"No arm is named best while any has fewer than {FEWEST} rewards.")
         return
     word = names.measure(results)
-    text = f"The arm with the best estimated {word} was {quoted(best.arm)}."
+    text = f"The arm with the best estimated {word} was {quoted(best.arm)}"
+    text += (
+        f", but it can't be told apart from {quoted(best.tied_with)}." if best.tied_with else "."
+    )
     if best.arm in best.probabilities:
         rival = max(
             best.probabilities.keys() - {best.arm}, key=lambda a: (best.probabilities[a], a)
@@ -129,6 +145,14 @@ def best_arm(results: Results) -> Iterator[Paragraph]:
             f" A leader tends to have been lucky; corrected for that, its {word} is "
             f"{with_interval(best, scale)} (uncorrected, {number(best.uncorrected, scale)})."
         )
+    elif best.low is not None:
+        ends = with_interval(replace(best, estimate=best.uncorrected), scale)
+        text += (
+            f" Its {word} is {ends}. In so close a race that can't be corrected for a leader's "
+            "luck, so the interval is one that holds for all arms at once."
+        )
+    else:
+        text += f" Its rewards vary too little for an interval, or a corrected {word}."
     yield Paragraph(text)
 
 
@@ -187,9 +211,13 @@ def secondary(results: Results, every_arm: bool = False) -> Iterator[Table]:
     tested = sum(one.p is not None for one in results.secondary)
     note = (
         "These outcomes are secondary: they did not steer the allocation and do not decide the "
-        "study. Each difference is in the outcome's own units. The tests are two-sided, and Holm's "
-        f"p is corrected over {count(tested, 'comparison')}; the intervals are not."
+        "study."
     )
+    if tested:
+        note += (
+            " Each difference is in the outcome's own units. The tests are two-sided, and Holm's "
+            f"p is corrected over {count(tested, 'comparison')}; the intervals are not."
+        )
     alike = len({one.note for one in tests}) == 1
     gaps = cells.reasons([("" if alike else one.outcome, one.arm, one.note) for one in tests])
     yield Table(

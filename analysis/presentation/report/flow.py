@@ -52,10 +52,8 @@ def flow(results: Results, labels: Labels) -> Iterator[Chart]:
             top = _TOP + _GAP + row * (lines + _GAP)
             middle = top + lines / 2
             name = fitted(labels[arm.arm], True, axes)
-            analysed = [
-                f"Analysed\n(n = {arm.n:,})",
-                *[f"{arm.excluded:,} flagged"][: arm.excluded],
-            ]
+            flagged = arm.n - (results.without_excluded or results).arms[row].n
+            analysed = [f"Analysed\n(n = {arm.n:,})", *[f"{flagged:,} flagged"][:flagged]]
             texts = [f"{name}\n(n = {arm.assigned:,})", "\n".join(_lost(arm)), "\n".join(analysed)]
             starts = [_TRUNK, *(right for _, right in _COLUMNS)]
             for origin, across, text in zip(starts, _COLUMNS, texts, strict=False):
@@ -64,7 +62,7 @@ def flow(results: Results, labels: Labels) -> Iterator[Chart]:
         axes.plot([_TRUNK] * 2, [_TOP, depth - lines / 2], color=MUTED, linewidth=0.8)
 
     caption = "The flow of participants: assigned to each arm, lost, and analysed."
-    if results.exclusions:
+    if results.excluded_rewards:
         caption += " Those flagged for exclusion are left out only in a second analysis."
     if results.timed_out:
         caption += f" Of those analysed, {results.timed_out:,} sent nothing and got the set reward."

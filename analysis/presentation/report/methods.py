@@ -15,6 +15,8 @@ from analysis.records.design import Design
 
 _DEVIATIONS = {
     "batches_differ": "the batches differed from those planned in number, size or timing",
+    "sample_short": "the waves took fewer people than planned",
+    "arms_in_runs": "the arms seem not to have been drawn for each person separately",
     "study_open": "these data were analysed before the study had closed",
     "probabilities_contradict_design": "the logged probabilities were not those of this policy",
     "assignment_contradicts_design": "the logged arms were not ones that this policy would draw",
@@ -73,7 +75,11 @@ def sample(results: Results) -> Iterator[str]:
         yield f"Of {assigned} assigned, {results.participants:,} gave a reward and were analysed."
     if results.timed_out:
         yield f"That includes {results.timed_out:,} who sent nothing and got the set reward."
-    if design is None or results.participants <= design.participants:
+    if design is None:
+        return
+    if results.participants <= design.participants:
+        if results.participants < design.participants and not results.still_open:
+            yield f"The plan was for {design.participants:,}."
         return
     excess = results.participants - design.participants
     over = f"That is {excess:,} more than the planned {design.participants:,}"
@@ -119,7 +125,11 @@ def _primary(results: Results, design: Design) -> Sentences:
         yield from analysis_plan.primary_test(design, PAST, draws, provenance.sealed_in_advance)
         yield from analysis_plan.adjustment(PAST, list(first.covariates))
     if first.basis == "anytime":
-        yield "As the study ended short of its plan, the anytime test decided in its place."
+        ended = "had not reached" if results.still_open else "ended short of"
+        why = f"the study {ended} its plan"
+        if results.primary[0].size is not None:
+            why = "the stopping rule was met"
+        yield f"As {why}, the anytime test decided in its place."
     if any(one.estimate is not None for one in results.primary):
         yield from analysis_plan.estimation(PAST, design)
     if any((one.low, one.high) != (None, None) for one in results.primary):
@@ -140,7 +150,7 @@ def _further(results: Results) -> Sentences:
         yield from analysis_plan.secondary(PAST)
     if results.missing:
         yield "Participants without a reward were left out of the tests and estimates."
-    if excluded := sum(results.exclusions.values()):
+    if excluded := results.excluded_rewards:
         yield (
             f"A sensitivity analysis left out {count(excluded, 'participant')} excluded after "
             "assignment; the main analysis kept everyone."

@@ -1,7 +1,7 @@
 """What readers call the tests, nulls and estimates."""
 
 from analysis.mathematics import statistics
-from analysis.mathematics.inference.results import Results
+from analysis.mathematics.inference.results import Decision, Results
 
 STATISTICS = {name: statistic.title for name, statistic in statistics.STATISTICS.items()}
 ESTIMATES = {
@@ -28,6 +28,18 @@ def planned_test(results: Results) -> str:
     test = results.primary[0]
     null = f"against the {null_name(test.null, results)} null"
     return f"{STATISTICS[test.statistic]} {'by replay' if test.null == 'replay' else null}"
+
+
+def sides(results: Results) -> str:
+    """`one-sided` or `two-sided`. Without a design nobody has named a side."""
+    return "one-sided" if results.design and not results.design.test.two_sided else "two-sided"
+
+
+def verdict(one: Decision) -> str:
+    """A verdict in a table's cell."""
+    if one.p_verdict is None:
+        return "Set aside" if one.fault else "Not tested"
+    return one.verdict.capitalize()
 
 
 def difference(results: Results) -> str:

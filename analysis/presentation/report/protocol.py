@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from analysis.mathematics.policies import POLICIES
+from analysis.mathematics.policies.allocation import describe
 from analysis.presentation.layout.blocks import Facts
 from analysis.presentation.layout.citations import Cited
 from analysis.presentation.layout.formats import count, exact, listing, quoted
@@ -104,7 +105,7 @@ def allocation(design: Design, tense: Tense) -> Sentences:
         f"probabilities that depend on the rewards so far, by {_lowered(kind.title)}.",
         *kind.references,
     )
-    yield kind.sentence(design)
+    yield describe(design)
     if design.reward.kind == "binary":
         model = "a Beta({}, {}) prior on each arm's rate".format(*map(exact, policy.beta_prior))
     else:
@@ -124,10 +125,10 @@ def allocation(design: Design, tense: Tense) -> Sentences:
     if policy.floor == "decaying":
         yield (
             f"In batch t, counted from 0, no arm's probability {tense.was} allowed below "
-            f"(t + 1)^-0.7 / {len(design.arms)}."
+            f"a floor of (t + 1)^-0.7 / {len(design.arms)}."
         )
     elif policy.floor:
-        yield f"No arm's probability {tense.was} allowed below {policy.floor:.3g}."
+        yield f"No arm's probability {tense.was} allowed below a floor of {exact(policy.floor)}."
     else:
         yield f"No lower limit {tense.was} set on an arm's probability."
 

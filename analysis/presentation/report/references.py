@@ -25,7 +25,8 @@ WORKS = {work.key: work for work in (
          "Adaptive treatment assignment in experiments for policy choice",
          "Econometrica", "89", "1", "113–132", "10.3982/ECTA17527"),
     Work("li2021", "Li, T. and Nogas, J. and others", 2021,
-         "Algorithms for adaptive experiments that trade-off statistical analysis with reward",
+         "Algorithms for adaptive experiments that trade-off statistical analysis with reward: "
+         "Combining uniform random assignment and reward maximization",
          "arXiv:2112.08507"),
     Work("offerwestort2021", "Offer-Westort, M. and Coppock, A. and Green, D. P.", 2021,
          "Adaptive experimental design: Prospects and applications in political science",

@@ -7,7 +7,7 @@ from analysis.mathematics.inference.results import Results
 from analysis.presentation.layout.blocks import Paragraph, Table
 from analysis.presentation.layout.formats import MISSING, p_value, quoted
 from analysis.presentation.report import cells, names
-from analysis.presentation.report.decision import guessed_wrong
+from analysis.presentation.report.decision import guessed_wrong, leading
 
 SEALED_TESTS = {
     "ap": ("AP-test", "Batches that favoured the arm"),
@@ -29,7 +29,9 @@ def sealed_tests(results: Results) -> Iterator[Table | Paragraph]:
 
     def figures(name: str, arm: str) -> list[str]:
         test = tests.get((name, arm))
-        return [cells.statistic(test), p_value(test.p_sealed, level)] if test else [MISSING] * 2
+        if test is None:
+            return [MISSING] * 2
+        return [cells.statistic(results, test, sealed=True), p_value(test.p_sealed, level)]
 
     if len(results.arms) == 2:
         columns, labels = ["Test", "Looks at", "Statistic", "p"], 2
@@ -44,12 +46,12 @@ def sealed_tests(results: Results) -> Iterator[Table | Paragraph]:
         if name in SEALED_TESTS and arm in shown
     ]
     null = names.null_name("sealed", results)
-    sides = "two" if results.design.test.two_sided else "one"
+    notes = [" ".join(_sealed_note(results, null)), *_ap_against_verdict(results, level)]
     yield Table(
         columns,
         rows,
-        f"The AP-test, BOLS and AW-AIPW against the {null} null, {sides}-sided",
-        [" ".join(_sealed_note(results, null)), *cells.reasons(gaps), *choice],
+        f"The AP-test, BOLS and AW-AIPW against the {null} null, {names.sides(results)}",
+        [*notes, *cells.reasons(gaps), *cells.as_sealed(results), *choice],
         labels,
         name="sealed-tests",
     )
@@ -73,6 +75,28 @@ def _sealed_note(results: Results, null: str) -> Iterator[str]:
         yield "These three tests don't decide the verdict."
 
 
+def _ap_against_verdict(results: Results, level: float) -> Iterator[str]:
+    """Why the AP-test and the verdict on the leading arm part ways, where they do."""
+    lead = leading(results)
+    test = next(one for one in results.tests if (one.statistic, one.arm) == ("ap", lead.arm))
+    if test.p_sealed is None or lead.p_verdict is None:
+        return
+    found = lead.verdict != "inconclusive"
+    if found == (test.p_sealed <= level):
+        return
+    counts = f"it only counts the batches that favoured the arm ({cells.statistic(results, test)})"
+    if lead.basis == "anytime" and not found:
+        why = "it makes no allowance for the study's having stopped early"
+    elif lead.basis == "planned" and lead.statistic == "ap":
+        why = "it rests on the design's guesses here, and the verdict on a replay"
+    elif found:
+        why = f"{counts}, however large the difference, and luck often gives as extreme a count"
+    else:
+        why = f"{counts}, and a small lead that comes early is enough for that"
+    whose = f" on {quoted(lead.arm)}" * (len(results.arms) > 2)
+    yield f"The AP-test disagrees with the verdict{whose} because {why}."
+
+
 def exploratory_tests(results: Results, every_arm: bool = False) -> Iterator[Table | Paragraph]:
     """What can be tested without a design."""
     shown, choice = cells.featured(results, every_arm)
@@ -92,7 +116,7 @@ def exploratory_tests(results: Results, every_arm: bool = False) -> Iterator[Tab
         notes.append("The anytime p-value holds under any policy, whenever the study stopped.")
         notes += cells.reasons([("", t.arm, t.reason) for t in results.anytime if t.p_anytime])
     columns = ["Arm", "p, BOLS", "p, AW-AIPW", "p, anytime"]
-    title = f"Exploratory tests against {quoted(results.arms[0].arm)}, one-sided"
+    title = f"Exploratory tests against {quoted(results.arms[0].arm)}, {names.sides(results)}"
     name = "tests" + "-every-arm" * every_arm
     table = cells.tidy(Table(columns, rows, title, [" ".join(notes), *choice], name=name))
     gaps = [

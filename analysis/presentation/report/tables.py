@@ -18,7 +18,7 @@ from analysis.presentation.report import cells, estimates, names
 LOSSES = {
     "pending": ("Still at work", "still held a place when the log was taken"),
     "expired": ("No reply", "sent no reward in time"),
-    "released": ("Withdrew", "gave the place up, or had it freed"),
+    "released": ("Released", "left or timed out elsewhere, or had their place freed"),
     "late": ("Too late", "sent a reward after losing the place, which is not used"),
     "missing": ("Blank", "have a blank reward"),
 }
@@ -44,6 +44,8 @@ def arms(results: Results) -> Table:
             f"A plain {word} is biased when allocation adapts to the rewards. AW-AIPW estimates "
             "it with weights that allow for this, and SE is its standard error."
         )
+        if any(arm.n == 1 for arm in results.arms):
+            notes.append("It needs two rewards.")
     if any(row[-1] != MISSING for row in rows):
         notes.append("P(best) is the posterior probability that the arm is best, not a test.")
     columns = ["Arm", "n", word.capitalize(), "SD", "AW-AIPW", "SE", "P(best)"]
@@ -103,14 +105,17 @@ def exclusions(results: Results) -> Iterator[Table]:
             if index and version.primary:
                 one = version.primary[index - 1]
                 p = p_value(one.p_verdict, one.level)
-                test = [number(one.estimate, scale), p, one.verdict.capitalize()]
+                test = [number(one.estimate, scale), p, names.verdict(one)]
             rows.append([arm.arm, label, f"{n:,}", number(mean, scale), *test])
     reasons = [f"{quoted(reason)} ({n:,})" for reason, n in results.exclusions.items()]
+    note = f"Excluded after assignment for: {listing(reasons, 12)}."
+    if silent := sum(results.exclusions.values()) - results.excluded_rewards:
+        note += f" Of those, {silent:,} gave no reward, and so had none to leave out."
     table = Table(
         ["Arm", "Analysis", "n", names.measure(results).capitalize(), "Difference", "p", "Verdict"],
         rows,
-        f"With and without the {count(sum(results.exclusions.values()), 'excluded participant')}",
-        [f"Excluded after assignment for: {listing(reasons, 12)}."],
+        f"With and without the {count(results.excluded_rewards, 'excluded participant')}",
+        [note],
         labels=2,
         grouped=True,
         name="exclusions",
@@ -147,7 +152,7 @@ def other_tests(results: Results) -> Iterator[Table]:
     tests = sorted(results.tests, key=lambda test: position[test.arm])
     rows = [
         [
-            *(test.arm, names.STATISTICS[test.statistic], cells.statistic(test)),
+            *(test.arm, names.STATISTICS[test.statistic], cells.statistic(results, test)),
             *map(p_value, (test.p_sealed, test.p_replay, test.p_nominal)),
         ]
         for test in tests
@@ -159,11 +164,12 @@ def other_tests(results: Results) -> Iterator[Table]:
     table = Table(
         ["Arm", "Statistic", "Value", f"p, {simulated}", "p, replay", "p, nominal"],
         rows,
-        "Every statistic against every null",
+        f"Every statistic against every null, {names.sides(results)}",
         [
             "These p-values are not corrected for their number, so the smallest of them overstates "
             f"the evidence. Larger statistics favour the arm. {results.hypothesis}",
             *cells.reasons([(names.STATISTICS[t.statistic], t.arm, t.reason) for t in tests]),
+            *cells.as_sealed(results),
         ],
         labels=2,
         grouped=True,

@@ -41,6 +41,16 @@ class Reward(Section):
         """Running sums are of reward − origin, which keeps their digits when rewards are large."""
         return self.mean if self.kind == "gaussian" else 0.0
 
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The lowest and the highest reward there can be; infinite where the design has none."""
+        if self.kind == "binary":
+            return 0.0, 1.0
+        return (
+            -math.inf if self.min is None else self.min,
+            math.inf if self.max is None else self.max,
+        )
+
     def refusal(self, value: float) -> str | None:
         """Why `value` is not a reward of this study, or None if it is."""
         if not math.isfinite(value):

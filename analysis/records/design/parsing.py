@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from analysis.records.design import consistency
+from analysis.records.design import consistency, limits
 from analysis.records.design.defaults import fill_defaults
 from analysis.records.design.model import Crowd, Design, Policy, PrimaryTest, Reward
 from analysis.records.design.page import Page
@@ -45,16 +45,35 @@ _REMEDIES = {
 
 def parse_design(data: object) -> Design:
     """Check a design given as the mapping that TOML or JSON yields, and fill in its defaults."""
-    if not isinstance(data, Mapping):
-        raise DesignError("A design must be a table of keys (in JSON, an object).")
-    try:
-        written = Design.model_validate(dict(data))
-    except ValidationError as error:
-        raise _refusal(_explain(detail) for detail in error.errors()) from None
+    written = _typed(data)
     design = fill_defaults(written)
     if problems := list(consistency.problems(written, design)):
         raise _refusal(problems)
     return design
+
+
+def restore_design(data: object) -> Design:
+    """A design that was accepted once and then stored, in a database or a seal.
+
+    The rules for new designs don't apply, or one added later would lock the study. Only what no
+    release has accepted, and nothing could be computed from, is refused.
+    """
+    design = fill_defaults(_typed(data))
+    policy, (low, high) = design.policy, design.reward.bounds
+    sound = len(set(design.arms)) == len(design.arms) and design.reward.sd > 0 and low < high
+    sound = sound and policy.prior_variance > 0 and design.participants <= limits.MAX_PARTICIPANTS
+    if not sound or (design.reward.kind == "binary" and min(policy.beta_prior) <= 0):
+        raise DesignError("The stored design is damaged: no study can have run under it.")
+    return design
+
+
+def _typed(data: object) -> Design:
+    if not isinstance(data, Mapping):
+        raise DesignError("A design must be a table of keys (in JSON, an object).")
+    try:
+        return Design.model_validate(dict(data))
+    except ValidationError as error:
+        raise _refusal(_explain(detail) for detail in error.errors()) from None
 
 
 def revise(design: Design, **changes: Any) -> Design:

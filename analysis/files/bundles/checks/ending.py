@@ -6,6 +6,7 @@ from analysis.files.bundles import layout
 from analysis.files.bundles.archive import Archive
 from analysis.files.bundles.checks import CLOCK_SLACK, Mismatch
 from analysis.files.bundles.tables import Rows
+from analysis.mathematics.sealing.seal import Seal
 from analysis.mathematics.statistics.betting import follow
 from analysis.records.design import Design
 
@@ -26,7 +27,7 @@ def check_ending(archive: Archive, rows: Rows) -> Mismatch | None:
     by = closing.by if closing else None
     if by == "plan" and not _is_complete(rows, design):
         return Mismatch(f"{layout.MANIFEST} says that the study ran to its end, but it is short.")
-    met = _row_that_meets_the_rule(rows, design) if design.test.stop_early else None
+    met = _row_that_meets_the_rule(rows, archive.seal) if design.test.stop_early else None
     if met is None:
         claim = f"{layout.MANIFEST} says that test.stop_early closed the study"
         return Mismatch(f"{claim}, but the log never meets that rule.") if by == "rule" else None
@@ -51,14 +52,16 @@ def _closes_by_itself(rows: Rows, design: Design) -> bool:
     return bool(rows.rewarded.sum() >= design.participants and not rows.pending.any())
 
 
-def _row_that_meets_the_rule(rows: Rows, design: Design) -> int | None:
+def _row_that_meets_the_rule(rows: Rows, seal: Seal) -> int | None:
     counted = np.flatnonzero(rows.rewarded & ~np.isnan(rows.reward))
     state: list[float] = []
     start, size = 0, _ROWS_AT_ONCE
     while start < len(counted):
         part = counted[start : start + size]
-        cells = (column[part].tolist() for column in (rows.arm, rows.reward, rows.probabilities))
-        after, stop = follow(design, state, *cells)
+        arms, rewards, chances = (
+            x[part].tolist() for x in (rows.arm, rows.reward, rows.probabilities)
+        )
+        after, stop = follow(seal.design, state, arms, rewards, chances, seal.legacy)
         if not stop:
             state, start = after, start + size
         elif size == 1:

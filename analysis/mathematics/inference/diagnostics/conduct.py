@@ -14,15 +14,16 @@ from analysis.records.log import STATUSES, Log
 
 CHANCE = 0.004
 """How often each check may fire by chance alone."""
+_FULL_ENOUGH = 0.9  # of the planned sample: waves are only about the size of a batch
 
 _STILL_RUNNING = Notice(
     "study_open",
-    "The study had not closed when this bundle was made, so this is an interim look. Only "
+    "The study had not closed when these data were taken, so this is an interim look. Only "
     "the anytime p-value holds here, and at the end too if this look sways when the study stops.",
 )
 _NEARLY_DONE = Notice(
     "study_open",
-    "The study had its planned sample when this bundle was made, but had not closed. Rewards on "
+    "The study had its planned sample when these data were taken, but had not closed. Rewards on "
     "their way may still change the figures, so report those of the closed study.",
 )
 
@@ -35,6 +36,7 @@ def check(study: Study, results: Results) -> Iterator[Notice]:
     else:
         yield from _size(study, results)
     yield from _empty(study)
+    yield from _personal(study)
     yield from _unequal_dropout(study)
     yield from _arm_counts(study)
     yield from _after_the_fact(study, results)
@@ -46,24 +48,36 @@ def _size(study: Study, results: Results) -> Iterator[Notice]:
         return
     closing, anytime = study.log.closing, any(one.basis == "anytime" for one in results.primary)
     by_rule = anytime and all(one.size is not None for one in results.primary)
-    if by_rule or (design.pacing == "waves" and not study.short):
+    if by_rule:
         return  # as the design allows
+    if design.pacing == "waves" and not study.short:
+        if len(study.log.arm) < _FULL_ENOUGH * design.participants:
+            yield Notice(
+                "sample_short",
+                f"The waves took {len(study.log.arm):,} of the {design.participants:,} people "
+                "planned. That is a deviation from the design, and leaves less power than planned.",
+            )
+        return
     reached = (
         f"{rewards:,} of the design's {design.participants:,} rewards, in {study.batches:,} of "
         f"its {design.batches:,} batches"
     )
     if study.short:
-        meaning = (
-            "The planned test decides, since the reason was declared to have nothing to do with "
-            "the results."
-            if closing and closing.reason
-            else "The other p-values hold only if the choice to stop didn't depend on the results "
-            "so far, so the verdict rests on the anytime p-value."
-        )
+        meaning = ""
+        if anytime:
+            meaning = (
+                " The other p-values hold only if the choice to stop didn't depend on the results "
+                "so far, so the verdict rests on the anytime p-value."
+            )
+        elif closing and closing.reason and any(one.p is not None for one in results.primary):
+            meaning = (
+                " The planned test decides, since the reason was declared to have nothing to do "
+                "with the results."
+            )
         yield Notice(
             "closed_early",
             f"The study stopped short, with {reached}. That is a deviation from the design and "
-            f"should be reported as one. {meaning}",
+            f"should be reported as one.{meaning}",
         )
     else:
         yield Notice(
@@ -96,6 +110,22 @@ def _empty(study: Study) -> Iterator[Notice]:
             f"Every reward is {study.log.reward[study.counted][0]:.15g}, so the data can't tell "
             "the arms apart, whatever a sealed p-value says. Check what the caller sends.",
         )
+
+
+def _personal(study: Study) -> Iterator[Notice]:
+    if not study.personal:
+        return
+    where = "within batches" if study.batches else "from row to row, and the log has no batches"
+    remedy = (
+        "AW-AIPW allows for that by weighting everyone equally."
+        if study.log.probabilities is not None
+        else "AW-AIPW would allow for that, given every arm's probability."
+    )
+    yield Notice(
+        "probabilities_vary",
+        f"The probabilities differ {where}, so they may depend on the person. The arms may then "
+        f"hold different kinds of people, and their plain means can't be compared. {remedy}",
+    )
 
 
 def settled(log: Log) -> Bools:

@@ -60,7 +60,7 @@ def _covariates(study: Study, results: Results) -> Iterator[Notice]:
     if not study.log.covariates or not study.counted.any():
         return
     if not any(effect.method == "adjusted" for effect in results.effects):
-        cause = "they don't vary, or have too many levels for the number of rewards"
+        cause = "they vary in under five people, or have too many levels for the number of rewards"
     elif design is not None and not is_adjusted(design):
         cause = "only a replay test that compares means can be adjusted"
     else:

@@ -56,7 +56,7 @@ def test_the_way_out_for_an_altered_bundle_works_and_claims_no_seal(bundle, tmp_
         ("log.crc", None, "lacks 'log.crc'"),
         ("bundle.json", None, "lacks 'bundle.json'"),
         ("bundle.json", b"[]", "bundle.json is damaged"),
-        ("bundle.json", b'{"format": "armwise-bundle", "version": 3}', "format 3.*Upgrade"),
+        ("bundle.json", b'{"format": "armwise-bundle", "version": 4}', "format 4.*Upgrade"),
         (
             "bundle.json",
             b'{"format": "armwise-bundle", "version": 2, "screened_out": -1}',

@@ -30,7 +30,7 @@ def served(crowd, seed):
 def test_one_recording_replays_what_the_server_did_with_other_seeds(crowd):
     first, *others = (served(crowd, seed) for seed in range(6))
     recording = Recording.of(first.design, first.log, first.scale, first.counted)
-    arms = np.stack([other.log.arm[other.counted] for other in others], axis=1)
+    arms = np.stack([other.log.arm for other in others], axis=1)
     assert (arms != recording.arms[:, None]).any(axis=0).all()
     offered = []
 
@@ -42,7 +42,7 @@ def test_one_recording_replays_what_the_server_did_with_other_seeds(crowd):
     scores = score_batches(batches, list(STATISTICS), first.setting)
 
     for number, other in enumerate(others):
-        logged = other.log.probabilities[other.counted]
+        logged = other.log.probabilities
         np.testing.assert_allclose(np.array(offered)[:, number], logged, rtol=0, atol=1e-12)
         for name in STATISTICS:
             observed = observe(other, name).scores

@@ -43,6 +43,31 @@ def test_without_probabilities_the_adjusted_difference_is_that_of_least_squares(
     assert sum(results.balance[0].missing) == np.isnan(age).sum()
 
 
+@pytest.mark.parametrize("kind", ["missing", "level", "number"])
+def test_a_column_that_would_mark_one_person_does_not_drop_them(kind):
+    last = np.arange(len(LOG.arm)) == len(LOG.arm) - 1
+    log = replace(LOG, reward=LOG.reward + 100 * last, outcomes={})
+    halves = np.where(last, 0, np.arange(len(last)) % 2.0)
+    usual, thin = {
+        "missing": (
+            LOG.covariates["x0"],
+            Variable(np.where(last, np.nan, LOG.covariates["x0"].values)),
+        ),
+        "level": (
+            Variable(halves, ("l", "r", "x")),
+            Variable(np.where(last, 2, halves), ("l", "r", "x")),
+        ),
+        "number": (Variable(0.0 * last), Variable(1.0 * last)),
+    }[kind]
+    other = {"z": Variable(np.sin(np.arange(len(last))))}
+    without = adjusted(analyze_log(replace(LOG, covariates={"x": usual, **other}))).estimate
+    before, after = (
+        adjusted(analyze_log(replace(log, covariates={"x": x, **other}))).estimate
+        for x in (usual, thin)
+    )
+    assert abs(after - before) < 0.1 * abs(before - without)
+
+
 def test_useless_covariates_do_not_shrink_an_effect():
     log = run(DESIGN, Arm(sd=0.001), Arm(1, sd=0.001), covariates=[0] * 30)
     assert analyze_log(log, DESIGN).primary[0].estimate == pytest.approx(2, abs=0.1)

@@ -4,8 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from analysis.mathematics.inference.best import hybrid
+from analysis.mathematics.inference.best import best_arm, hybrid
 from analysis.mathematics.inference.pipeline import analyze_log
+from analysis.mathematics.inference.results import ArmResult
+from analysis.mathematics.inference.study import Study
 from analysis.mathematics.sealing.draws import coin, hash_seed
 from analysis.mathematics.sealing.seal import seal
 from analysis.mathematics.statistics.betting import follow
@@ -14,7 +16,7 @@ from analysis.records.log import STATUSES, Closing
 from benchmarks.validation.people import Arm, Truth, logs
 from tests.analysis.samples import WORKED_ARMS, WORKED_REWARDS, make_design, make_log, worked_log
 
-WORKED_P_ANYTIME = 0.381347
+WORKED_P_ANYTIME = 0.578100
 
 
 def advised(arms=2, **changes):
@@ -42,6 +44,21 @@ def test_the_worked_log_has_its_anytime_p_value_at_once_and_one_reward_at_a_time
     assert np.exp(-state[-1]) == pytest.approx(WORKED_P_ANYTIME, abs=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("bounds", "legacy", "p"),
+    [
+        ({"min": 0, "max": 7}, False, 0.472126),
+        ({"min": 0, "max": 41}, False, WORKED_P_ANYTIME),  # over 20 sds apart
+        ({"min": 0}, False, WORKED_P_ANYTIME),
+        ({"min": 0, "max": 7}, True, 0.381347),
+    ],
+)
+def test_the_stake_is_capped_by_close_bounds_and_not_under_an_older_seal(bounds, legacy, p):
+    design, log = make_design(batches=4, reward=bounds), worked_log()
+    state, _ = follow(design, [], log.arm, log.reward, log.probabilities, legacy)
+    assert np.exp(-state[-1]) == pytest.approx(p, abs=1e-6)
+
+
 def test_the_bets_follow_the_order_of_assignment_and_not_of_the_rows():
     rows = np.arange(12).reshape(4, 3)[:, ::-1].ravel()
     log = worked_log()
@@ -53,7 +70,9 @@ def test_the_bets_follow_the_order_of_assignment_and_not_of_the_rows():
 def test_the_bets_wait_at_the_first_who_is_pending():
     log = worked_log([np.nan, *WORKED_REWARDS[1:]])
     pending = replace(log, status=np.where(log.rewarded, log.status, STATUSES.index("pending")))
-    assert analyze_log(pending).anytime[0].p_anytime == 1 > analyze_log(log).anytime[0].p_anytime
+    design = make_design(batches=4)
+    held_up, free = (analyze_log(one, design).anytime[0].p_anytime for one in (pending, log))
+    assert held_up == 1 > free
 
 
 def test_a_log_with_probabilities_gets_an_anytime_p_value_without_a_design():
@@ -145,6 +164,29 @@ def test_the_leaders_corrected_mean_has_its_worked_value():
 def test_a_clear_leader_needs_no_correction_and_a_tie_a_bounded_one():
     assert hybrid(np.array([9.0, 0]), 0.25, 0.05)[0] == pytest.approx(9)
     assert np.isfinite(hybrid(np.array([1.0, 1.0]), 0.25, 0.05)).all()
+
+
+def best_of(means, counts=(50, 50, 50)):
+    design = make_design(arms=list("abc"))
+    arms = [
+        ArmResult(name, n, mean, 2, None, mean, 0.31, n, {}, 0)
+        for name, n, mean in zip("abc", counts, means, strict=True)
+    ]
+    return best_arm(Study.of(make_log([0, 1, 2], [3, 4, 5], names="abc"), design), arms, 0.05)
+
+
+def test_leaders_that_cannot_be_told_apart_get_the_simultaneous_interval_and_no_correction():
+    best = best_of([4, 5.17, 5.16])
+    assert (best.arm, best.tied_with, best.estimate) == ("b", "c", None)
+    # The largest of three absolute normals is under 2.388 with a chance of 95%.
+    assert (best.low, best.high) == pytest.approx(5.17 + 2.388 * np.array([-0.31, 0.31]), abs=1e-3)
+    assert best_of([4, 5.59, 5.16]).tied_with == "c"  # the difference has an error of 0.438
+    assert best_of([4, 5.61, 5.16]).tied_with is None
+
+
+def test_no_leader_is_named_while_an_arm_has_under_five_rewards():
+    assert best_of([4, 7, 5], (4, 50, 50)) is None
+    assert best_of([4, 7, 5], (5, 50, 50)).estimate == pytest.approx(7, abs=0.01)
 
 
 @pytest.mark.parametrize(("effect", "leaving", "fragile"), [(0.8, 0.4, True), (2, 0.03, False)])

@@ -6,7 +6,7 @@ import pytest
 from analysis.mathematics.sealing.preflight import check_design
 from analysis.records.design import parse_toml, revise, template
 from analysis.records.errors import DesignError
-from tests.analysis.samples import BINARY, make_design
+from tests.analysis.samples import BINARY, make_design, margin
 
 THREE = ["control", "a", "b"]
 AP = {"statistic": "ap", "null": "sealed", "comparison": "global"}
@@ -66,7 +66,19 @@ def test_a_design_gets_the_warnings_that_it_deserves(changes, expected):
     ],
 )
 def test_an_ap_test_is_warned_of_what_its_rule_cannot_do(changes, test, expected):
-    assert codes(sound(**changes, test=AP | test)) == [*expected, "not_studentised"]
+    found = [code for code in codes(sound(**changes, test=AP | test)) if code != "ap_burn_in"]
+    assert found == [*expected, "not_studentised"]
+
+
+def test_an_ap_test_is_advised_a_burn_in_with_the_power_that_it_buys():
+    test = AP | {"rule": "evidence", "two_sided": True, "effect": 0.75, "simulations": 1999}
+    design = sound(batches=20, batch_size=20, policy={"floor": 0.2}, test=test)
+    (advice,) = (notice for notice in check_design(design) if notice.code == "ap_burn_in")
+    now, then = (int(percent) / 100 for percent in re.findall(r"(\d+)%", advice.message))
+    # The cut-off's noise is about as large as that of the studies.
+    assert (now, then) == pytest.approx((0.69, 0.91), abs=margin(0.69, 3000, 3000, 20_000))
+    assert advice.message.endswith("set burn_in = 5.")
+    assert "ap_burn_in" not in codes(revise(design, policy={"burn_in": 5}))
 
 
 def test_the_design_from_init_has_no_warning():

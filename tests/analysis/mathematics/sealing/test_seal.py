@@ -77,8 +77,9 @@ def test_the_size_is_that_of_the_designs_rule(sealed):
     [
         ("null.npz", lambda content: content[:-40], "can't be read"),
         ("seal.json", lambda content: b"[]", "can't be read"),
-        ("seal.json", lambda content: json.dumps({"format": 3}).encode(), "newer Armwise"),
+        ("seal.json", lambda content: json.dumps({"format": 4}).encode(), "newer Armwise"),
         ("design.json", lambda content: content.replace(b"1999", b"2999"), "doesn't fit"),
+        ("design.json", lambda content: content.replace(b"reframe", b"control"), "damaged"),
     ],
 )
 def test_a_damaged_seal_is_refused(sealed, name, change, words):

@@ -82,8 +82,9 @@ def test_ap_final_ignores_the_floor():
 def test_ap_final_still_ranks_studies_where_the_probability_rounds_to_1(arms):
     def score(lead):
         rewards = np.where(np.arange(arms) == 1, lead, 0)
-        design = make_design(arms=list("abcd"[:arms]), batches=1, batch_size=arms)
-        study = Study.of(make_log(range(arms), rewards, arms, design.arms), design)
+        design = make_design(arms=list("abcd"[:arms]), batches=1, batch_size=3 * arms)
+        log = make_log([*range(arms)] * 3, np.tile(rewards, 3), 3 * arms, design.arms)
+        study = Study.of(log, design)
         return observe(study, "ap_final").scores[0, 0]
 
     scores = [score(lead) for lead in (5, 10, 15, 20, 40, 80, 1e3, 1e6)]

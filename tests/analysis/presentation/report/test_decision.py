@@ -85,9 +85,10 @@ def test_a_global_verdict_claims_only_that_the_arms_differ():
         "The 3 arms are not all equal, with evidence in favour of “b” ("
     )
     assert "does not by itself show that “b” does better" in details(results)
-    assert "each needs p ≤ 0.0253. The chance of any false finding is held to 5%." in details(
-        results
-    )
+    assert (
+        "each needs p ≤ 0.0253. The chance of any false finding is held to 5% if no arm changes "
+        "anybody's reward, and to about 5% if only the means are equal."
+    ) in details(results)
 
 
 @pytest.mark.parametrize(
@@ -133,5 +134,5 @@ def test_the_sentence_owns_up_to_a_finding_that_missing_rewards_could_undo(fragi
 )
 def test_the_verdict_says_whether_exclusions_change_it(p, found, news):
     results = written(decision(0.01, "better"), exclusions={"bot": 2})
-    results = replace(results, without_excluded=written(decision(p, found)))
+    results = replace(results, without_excluded=written(decision(p, found), participants=38))
     assert f"2 excluded participants in. Without them it {news} (p = {p:.3f})" in details(results)

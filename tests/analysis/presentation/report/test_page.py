@@ -92,8 +92,11 @@ def test_the_verdict_comes_first_then_the_sealed_tests_and_the_rest_in_order():
 @pytest.mark.parametrize(
     ("arms", "figures"),
     [
-        ("a", [["3", "0.111"], ["2.50", "0.222"], ["1.50", "0.333"]]),
-        ("ab", [[arm, "3", "0.111", "2.50", "0.222", "1.50", "0.333"] for arm in "ab"]),
+        ("a", [["3 of 3 batches", "0.111"], ["2.50", "0.222"], ["1.50", "0.333"]]),
+        (
+            "ab",
+            [[arm, "3 of 3 batches", "0.111", "2.50", "0.222", "1.50", "0.333"] for arm in "ab"],
+        ),
     ],
 )
 def test_the_three_sealed_tests_stand_in_one_table_under_the_verdict(arms, figures):
@@ -102,6 +105,24 @@ def test_the_three_sealed_tests_stand_in_one_table_under_the_verdict(arms, figur
     assert first == verdict(results)
     assert [row[-len(figures[0]) :] for row in table.rows] == figures
     assert str(results).startswith(to_text([first, table]))
+
+
+@pytest.mark.parametrize(
+    ("one", "p_ap", "why"),
+    [
+        (decision(0.01, "better"), 0.3, "luck often gives as extreme a count"),
+        (decision(0.3), 0.01, "a small lead that comes early"),
+        (decision(0.3, basis="anytime"), 0.01, "stopped early"),
+        (decision(0.3, statistic="ap"), 0.01, "the verdict on a replay"),
+        (decision(0.01, "better"), 0.01, None),
+        (decision(0.3), 0.3, None),
+    ],
+)
+def test_one_sentence_says_why_the_ap_test_disagrees_with_the_verdict(one, p_ap, why):
+    results = written(one)
+    results = replace(results, tests=(replace(results.tests[0], p_sealed=p_ap), *results.tests[1:]))
+    notes = [note for note in headline(results)[1].notes if "disagrees" in note]
+    assert [why in note for note in notes] == [True] * bool(why)
 
 
 def test_covariates_outcomes_the_best_arm_and_the_missing_are_all_shown():
