@@ -118,6 +118,11 @@ ANYTIME = [
     Case("only the control skewed", SKEWED_CONTROL),
     Case("the same in 2,000 people", SKEWED_CONTROL, {"batch_size": 100}),
     Case("the same in 8,000 people", SKEWED_CONTROL, {"batch_size": 400}),
+    Case(
+        "the same, with bets sized for 0.1 sd",
+        SKEWED_CONTROL,
+        {"batch_size": 400, "test": {"effect": 0.2}},
+    ),
     Case("yes/no at 2%", EQUAL, RARE),
     Case("60% leave the arm at random", Truth([Arm(), Arm(leaving=0.6)])),
     Case("an effect of 0.3 sd", BETTER),
