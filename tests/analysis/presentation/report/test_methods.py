@@ -39,7 +39,7 @@ def test_the_methods_follow_the_design():
         "Thompson sampling (Thompson, 1933)",
         "Beta(1, 1)",
         "first 2 batches were allocated equally",
-        "below 0.1",
+        "a floor of 0.1",
         "two-sided at α = 0.01",
         "999 studies simulated before the first participant",
         "a rate of 0.3 in every arm, rewards lagging by 5 participants and 20% dropout",
