@@ -1,4 +1,4 @@
-"""What the hosted page needs beyond assign and reward: its images, and who may come in."""
+"""What the hosted page needs beyond assign and reward: its images, and its own rules."""
 
 import asyncio
 
@@ -8,8 +8,9 @@ from experiment_server.refusal import Refusal
 from experiment_server.service.base import Base
 from experiment_server.store import images
 from experiment_server.studies import admission
-from experiment_server.studies.admission import Standing
+from experiment_server.studies.admission import Kept, Standing
 from experiment_server.studies.images import Picture, check_image
+from experiment_server.studies.participation import Response
 
 
 class Hosted(Base):
@@ -30,18 +31,33 @@ class Hosted(Base):
             return found
         raise Refusal("not_found", "There is no such image.")
 
-    async def standing(self, name: str, participant: object, secret: str | None) -> Standing:
+    async def standing(
+        self, name: str, participant: object, secret: str | None, screening_mark: str = ""
+    ) -> Standing:
         """Where a visitor stands. Nobody is enrolled and nothing counted."""
         return await self._apply(
-            name, lambda ledger, now: admission.standing(ledger, participant, secret)
+            name,
+            lambda ledger, now: admission.standing(ledger, participant, secret, screening_mark),
         )
 
-    async def standing_by_token(self, name: str, assignment: object) -> Standing:
+    async def standing_by_token(self, name: str, token: str, kept_token: str) -> Standing | None:
         """Where somebody stands who is back from an outside survey. A bad token is counted."""
         return await self._apply(
-            name, lambda ledger, now: admission.returning(ledger, assignment, now)
+            name, lambda ledger, now: admission.returning(ledger, token, kept_token, now)
         )
 
-    async def screen_out(self, name: str, participant: object) -> None:
-        """Count and remember somebody who failed a check before assignment."""
-        await self._apply(name, lambda ledger, now: admission.screen_out(ledger, participant))
+    async def screen_out(self, name: str, participant: object) -> str:
+        """Count and remember somebody who failed a check; a mark for their browser to keep."""
+        return await self._apply(
+            name, lambda ledger, now: admission.screen_out(ledger, participant)
+        )
+
+    async def hand_in(self, name: str, token: str, sent: Response) -> Kept:
+        """Take a participant's answers, and say what became of them."""
+        return await self._apply(
+            name, lambda ledger, now: admission.hand_in(ledger, token, sent, now)
+        )
+
+    async def withdraw(self, name: str, token: str) -> None:
+        """For somebody who declines after they have been enrolled."""
+        await self._apply(name, lambda ledger, now: admission.withdraw(ledger, token, now))

@@ -27,6 +27,8 @@ class Response:
     answers: Values = field(default_factory=dict)
     exclusion: str | None = None
     """Applied with the first reward only, so that a repeat doesn't undo an inclusion."""
+    in_person: bool = False
+    """Given on the hosted page, so it is an answer even if it equals what silence stood for."""
 
 
 def assign(
@@ -126,7 +128,7 @@ def record(ledger: Ledger, assignment: Assignment, response: Response, now: floa
             settling.move(ledger, assignment, "late")
         elif not assignment.is_final:  # released, and back within the window
             assignment.reward, assignment.rewarded_at, assignment.timed_out = value, now, False
-        elif value != assignment.reward:
+        elif value != assignment.reward or response.in_person:
             assignment.late_reward = value
         else:  # the answer that silence had stood for
             new_reward = False

@@ -3,7 +3,7 @@
 import math
 
 from analysis.records.design import Design
-from experiment_server.studies import answers
+from experiment_server.studies import answers, batches
 from experiment_server.studies.answers import Answer
 from experiment_server.studies.records import Study
 
@@ -27,9 +27,19 @@ def keep_waiting(study: Study, design: Design, now: float) -> Answer:
     )
 
 
+def needs_dropout(study: Study, design: Design) -> bool:
+    """Whether the study would have its sample before a place came free, if all pending answered."""
+    if design.pacing == "wait":
+        return study.rewarded + study.pending >= design.participants
+    answers_awaited = 1 - batches.room(study, design)
+    return answers_awaited > 0 and study.rewarded + answers_awaited >= design.participants
+
+
 def _expected_wait(study: Study, design: Design, now: float) -> float | None:
     """Until the pending answer in the usual time; once they are overdue, until they time out."""
     if study.last_assigned_at is None or design.reward_timeout is None:
+        return None
+    if needs_dropout(study, design):
         return None
     since = now - study.last_assigned_at
     at_most = design.reward_timeout - since

@@ -16,19 +16,35 @@ WORDS = (
     *("hit_preview", "hit_submit", "preview", "continue", "send", "send_several", "yes", "no"),
     *("optional", "number_between", "number_from", "number_up_to", "mend", "choose", "type"),
     *("type_number", "out_of_range", "shorten", "outside", "outside_open", "outside_return"),
-    "outside_unanswered",
+    *("outside_unanswered", "outside_partly", "outside_lost"),
+    *("image_loading", "image_failed", "image_seen", "image_unconfirmed"),
+    *("paused_title", "paused", "wait_dropout"),
     *("wait_title", "wait", "wait_short", "wait_minutes", "wait_unknown", "wait_no_script"),
     *("retry", "leave", "offline", "unavailable", "thanks", "saved", "code", "close"),
     *("close_after_code", "declined", "screened_out", "left", "return_task", "full_title", "full"),
+    *("answered_before", "withdrawn", "erased", "closed_title", "closed"),
     *("broken_title", "no_study", "no_page", "bad_id", "bad_link", "not_admitted", "reopen"),
 )
 """The fixed words of the screens, each of which [page.words] can replace."""
+
+_TAKEN_PARAMETERS = ("s", "back", "sessionid", "assignmentid", "turksubmitto")
 
 
 def _language(tag: str) -> str:
     if not re.fullmatch("[A-Za-z]{2,3}(-[A-Za-z0-9]{2,8}){0,3}", tag):
         raise ValueError('must be a language\'s code, such as "de" or "pt-BR".')
     return tag
+
+
+def _parameter(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_.-]{0,39}", name):
+        raise ValueError(
+            'must be the name alone, such as "id" for a link that ends in id=123: up to 40 '
+            "letters, digits, '_', '.' or '-', starting with a letter."
+        )
+    if re.sub("[^a-z0-9]", "", name.lower()) in _TAKEN_PARAMETERS:
+        raise ValueError(f'the link uses {name} for something else. Choose another, such as "id".')
+    return name
 
 
 class Page(Section):
@@ -46,6 +62,8 @@ class Page(Section):
     decline_redirect: Address | None = None
     screened_out_code: Label | None = None
     screened_out_redirect: Address | None = None
+    id_parameter: Annotated[str, AfterValidator(_parameter)] | None = None
+    """The link's parameter that holds the participant's id. With it, a link needs an id."""
     link_secret: bool = False
     """Whether the study starts with a secret in its link. The secret is no part of the design."""
     markdown: bool = False

@@ -16,6 +16,7 @@ from experiment_server.web.dashboard.sessions import (
     dashboard_router,
     with_images,
 )
+from experiment_server.web.hosted.link import has_place
 from experiment_server.web.hosted.preview import for_researcher
 from experiment_server.web.pages import see_other
 from experiment_server.web.proxy import is_https, public_address
@@ -103,6 +104,7 @@ async def _connect_page(visit: Visit, name: str, key: str | None, reply: str = "
         study=study,
         link=link,
         prolific_url=drafting.study_url(link),
+        redirect_has_id=has_place((design.page and design.page.redirect) or "", "participant"),
         prolific_cap=drafting.cap(design),
         design=design,
         address=address,

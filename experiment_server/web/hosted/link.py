@@ -1,8 +1,10 @@
-"""What a recruiting platform puts in the study's link, and the link to an outside survey."""
+"""What a recruiting platform puts in the study's link, and the addresses that lead onward."""
 
 import re
 from dataclasses import dataclass
 from urllib.parse import parse_qsl, quote, urlencode
+
+from experiment_server.studies import inputs
 
 # As spelled here they come first. After that, letter case and punctuation don't count.
 _EXACT_IDS = ("PROLIFIC_PID", "workerId", "participant")
@@ -33,6 +35,11 @@ class Link:
         return self.mturk_host == _MTURK_SANDBOX
 
     @property
+    def pretends(self) -> bool:
+        """Whether the visit is only a look, which takes no place."""
+        return self.is_mturk_preview or self.is_mturk_sandbox
+
+    @property
     def mturk_submit(self) -> str | None:
         """Where to hand in the HIT, if this is one."""
         if self.mturk_assignment and self.mturk_host:
@@ -48,7 +55,8 @@ class Link:
             "assignmentId": self.mturk_assignment,
             "turkSubmitTo": self.mturk_host,
         }
-        return f"/p/{study}?" + urlencode({k: v for k, v in query.items() if v is not None})
+        given = urlencode({name: value for name, value in query.items() if value is not None})
+        return f"/p/{study}?{given}" if given else f"/p/{study}"
 
 
 def read_query(query: str) -> dict[str, str]:
@@ -56,14 +64,16 @@ def read_query(query: str) -> dict[str, str]:
     return dict(parse_qsl(_STRAY_SEPARATOR.sub("&", query), keep_blank_values=True))
 
 
-def read_link(query: str) -> Link:
+def read_link(query: str, id_parameter: str | None = None) -> Link:
     """The link's parameters. A turkSubmitTo that isn't MTurk's own is dropped."""
     exact = read_query(query)
-    loose = {re.sub("[^a-z0-9]", "", name.lower()): value for name, value in exact.items()}
+    loose = {_loosely(name): value for name, value in exact.items()}
     ids = [*map(exact.get, _EXACT_IDS), *map(loose.get, _LOOSE_IDS)]
+    if id_parameter:
+        ids = [exact.get(id_parameter), loose.get(_loosely(id_parameter)), *ids]
     host = loose.get("turksubmitto", "").rstrip("/")
     return Link(
-        participant=next((value for value in ids if value is not None), None),
+        participant=next((inputs.trim(value) for value in ids if value is not None), None),
         secret=exact.get("s"),
         prolific_session=loose.get("sessionid"),
         mturk_assignment=loose.get("assignmentid"),
@@ -73,10 +83,29 @@ def read_link(query: str) -> Link:
 
 def outside_address(address: str, participant: str, token: str) -> str:
     """The id and the token go where the address has {participant} and {assignment}, or last."""
-    base, mark, fragment = address.partition("#")
     for name, value in (("assignment", token), ("participant", participant)):
-        place = re.compile(rf"\{{{name}\}}|%7B{name}%7D", re.IGNORECASE)
-        if not place.search(address):
-            base += f"{'&' if '?' in base else '?'}{name}={{{name}}}"
-        base, fragment = (place.sub(quote(value, safe=""), part) for part in (base, fragment))
-    return base + mark + fragment
+        if not has_place(address, name):
+            base, mark, fragment = address.partition("#")
+            address = f"{base}{'&' if '?' in base else '?'}{name}={{{name}}}{mark}{fragment}"
+        address = _place(name).sub(quote(value, safe=""), address)
+    return address
+
+
+def onward_address(address: str | None, participant: str | None) -> str | None:
+    """A redirect with the id in place of {participant}; None if it needs one that was erased."""
+    if address is None or (participant is None and has_place(address, "participant")):
+        return None
+    return _place("participant").sub(quote(participant or "", safe=""), address)
+
+
+def has_place(address: str, name: str) -> bool:
+    """Whether the address has {name} in it, as typed or as a browser copies it."""
+    return _place(name).search(address) is not None
+
+
+def _place(name: str) -> re.Pattern[str]:
+    return re.compile(rf"\{{{name}\}}|%7B{name}%7D", re.IGNORECASE)
+
+
+def _loosely(name: str) -> str:
+    return re.sub("[^a-z0-9]", "", name.lower())

@@ -7,7 +7,7 @@ from fastapi.responses import HTMLResponse
 
 from analysis.records.design import Design
 from analysis.records.design.page import Page
-from experiment_server.studies.answers import PREVIEW
+from experiment_server.studies.answers import PREVIEW, wait
 from experiment_server.web.hosted.link import Link
 from experiment_server.web.hosted.screens import Preview, Screens
 from experiment_server.web.hosted.sheets import Sheet, read_sheet
@@ -38,8 +38,8 @@ def every_screen(design: Design, arm: str | None = None) -> list[Screen]:
         shown["Declined"] = screens.ending("declined")
     if any(question.is_check for question in page.before):
         shown["Screened out"] = screens.ending("screened_out")
-    shown["Waiting for a place"] = screens.wait(Sheet([]), None, _EXAMPLE_WAIT)
-    shown["Study full"] = screens.full()
+    shown["Waiting for a place"] = screens.wait(Sheet([]), wait("batch_full", _EXAMPLE_WAIT))
+    shown["Study full"] = screens.shut("full")
     return [Screen(label, bytes(each.body).decode()) for label, each in shown.items()]
 
 
@@ -68,7 +68,7 @@ def for_stranger(screens: Screens) -> Screens:
         if key.endswith(("code", "redirect"))
     }
     page = screens.page.model_copy(update=hidden)
-    return replace(screens, page=page, preview=Preview(screens.words("preview")))
+    return replace(screens, page=page, preview=Preview(is_strangers=True))
 
 
 def walk(screens: Screens, arm: str, fields: Mapping[str, str]) -> HTMLResponse:

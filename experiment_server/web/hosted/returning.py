@@ -16,6 +16,7 @@ class Returned:
     """An outcome that can't be read is among the `faults`, and costs nothing else."""
 
     token: str
+    participant: str | None
     reward: float | None
     outcomes: Values
     faults: list[Refusal]
@@ -46,7 +47,15 @@ def read_return(design: Design, query: str) -> Returned:
             outcomes |= variables.outcomes(design, {name: sent})
         except Refusal as fault:
             faults.append(fault)
-    return Returned(fields.get("assignment", "").strip(), reward, outcomes, faults)
+    token = fields.get("assignment", "").strip()
+    return Returned(token, _participant(fields), reward, outcomes, faults)
+
+
+def _participant(fields: Mapping[str, str]) -> str | None:
+    try:
+        return inputs.participant_id(fields.get("participant"))
+    except Refusal:
+        return None
 
 
 def _with_point(fields: Mapping[str, str], name: str) -> str | float:

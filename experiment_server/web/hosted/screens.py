@@ -10,14 +10,29 @@ from fastapi.responses import HTMLResponse
 from analysis.records.design import Design
 from analysis.records.design.page import Page
 from analysis.records.design.questions import Question
+from experiment_server.studies.admission import Shut
+from experiment_server.studies.answers import Answer, wait
 from experiment_server.web.hosted import markup, sheets
+from experiment_server.web.hosted.direction import isolated
 from experiment_server.web.hosted.images import image_address
-from experiment_server.web.hosted.link import Link, outside_address
+from experiment_server.web.hosted.link import Link, onward_address, outside_address
 from experiment_server.web.hosted.sheets import Sheet
 from experiment_server.web.hosted.words import Words
 from experiment_server.web.pages import render
 
-Ending = Literal["saved", "outside_unanswered", "declined", "screened_out"]
+Ending = Literal[
+    "saved",
+    "answered_before",
+    "outside_unanswered",
+    "outside_partly",
+    "erased",
+    "declined",
+    "withdrawn",
+    "screened_out",
+]
+
+# The forms' own fields: an id that was made up, the mark of consent, and that the image has loaded.
+VISITOR, AGREED, IMAGE_SEEN = "visitor", "agreed", "image_seen"
 
 
 @dataclass(frozen=True)
@@ -25,10 +40,13 @@ class Preview:
     """Screens that record nothing. They run no script and send nobody onward by themselves."""
 
     notice: str | None = None
+    """For a researcher, in English."""
     back: str | None = None
     """An address in the dashboard."""
     hidden: Mapping[str, str] = field(default_factory=dict)
     """Fields for every form."""
+    is_strangers: bool = False
+    """Whether anybody may see it, who is then told in the page's own words."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +58,8 @@ class Frame:
     address: str = ""
     """Where forms are sent, and where the participant's standing is shown."""
     preview: Preview | None = None
+    carried: Mapping[str, str] = field(default_factory=dict)
+    """Fields for every form, of what must stay out of the address."""
 
     @property
     def words(self) -> Words:
@@ -51,10 +71,15 @@ class Frame:
 
     def unavailable(self, fields: Mapping[str, str], http_status: int) -> HTMLResponse:
         """Holds what was sent, so that it can be sent again."""
-        kept = {name: text for name, text in fields.items() if sheets.is_answer_field(name)}
+        kept = {
+            name: text
+            for name, text in fields.items()
+            if sheets.is_answer_field(name) or name in (VISITOR, AGREED, IMAGE_SEEN)
+        }
         return self._render("unavailable", http_status, step=fields.get("step"), kept=kept)
 
     def _render(self, template: str, http_status: int = 200, **values: Any) -> HTMLResponse:
+        markdown, direction = self.page.markdown, self.words.direction
         return render(
             f"hosted/{template}.html",
             http_status,
@@ -62,9 +87,11 @@ class Frame:
             link=self.link,
             address=self.address,
             preview=self.preview,
+            carried=self.preview.hidden if self.preview else self.carried,
             words=self.words,
-            paragraphs=partial(markup.paragraphs, markdown=self.page.markdown),
-            phrase=partial(markup.phrase, markdown=self.page.markdown),
+            paragraphs=partial(markup.paragraphs, markdown=markdown, page=direction),
+            phrase=partial(markup.phrase, markdown=markdown, page=direction),
+            isolated=partial(isolated, around=direction),
             **values,
         )
 
@@ -98,27 +125,50 @@ class Screens(Frame):
         sheet = sheet or sheets.blank_sheet(self.page.before)
         return self._questions(sheet, step="enter", button="continue", content=None)
 
-    def wait(self, sheet: Sheet, retry_after: int | None, seconds: int | None) -> HTMLResponse:
-        """`seconds` is the wait to expect, if that is known."""
-        if seconds is None:
-            estimate = self.words("wait_unknown")
-        elif seconds < 90:
-            estimate = self.words("wait_short")
+    def wait(self, sheet: Sheet, place: Answer, needs_dropout: bool = False) -> HTMLResponse:
+        """For somebody who has agreed and answered, and was told to wait."""
+        seconds, waiting = place.expected_wait, self.words("wait")
+        if place.reason == "paused":
+            lines = [self.words("paused")]
+        elif needs_dropout:
+            lines = [self.words("wait_dropout")]
+        elif seconds is None:
+            lines = [waiting, self.words("wait_unknown")]
+        elif seconds <= 60:
+            lines = [waiting, self.words("wait_short")]
         else:
-            estimate = self.words("wait_minutes", minutes=round(seconds / 60))
+            lines = [waiting, self.words("wait_minutes", minutes=max(2, round(seconds / 60)))]
         return self._render(
-            "wait", 202, kept=sheet.typed, retry_after=retry_after, estimate=estimate
+            "wait", 202, kept=sheet.typed, retry_after=place.retry_after, lines=lines
         )
+
+    def paused(self) -> HTMLResponse:
+        """In place of the first screen, so that nobody agrees or answers in vain."""
+        return self._render("paused", retry_after=wait("paused").retry_after)
 
     def left(self, sheet: Sheet) -> HTMLResponse:
         """For somebody who stopped waiting."""
         return self._render("left", kept=sheet.typed)
 
-    def full(self) -> HTMLResponse:
-        return self._render("full")
+    def shut(self, cause: Shut) -> HTMLResponse:
+        """For somebody who will never get a place."""
+        title = "thanks" if cause == "erased" else f"{cause}_title"
+        return self._render("shut", title=title, cause=cause)
 
-    def task(self, arm: str, token: str, sheet: Sheet | None = None) -> HTMLResponse:
-        """The arm's content, with the questions or with the link to its outside survey."""
+    def lost(self) -> HTMLResponse:
+        """For somebody back from an outside survey, of whom nothing says who they are."""
+        return self._render("lost", 422)
+
+    def has_image(self, arm: str) -> bool:
+        return bool(self.design.content.get(arm, {}).get("image"))
+
+    def task(
+        self, arm: str, token: str, sheet: Sheet | None = None, *, image_seen: bool | None = None
+    ) -> HTMLResponse:
+        """The arm's content, with the questions or with the link to its outside survey.
+
+        `image_seen` is what the form said of the arm's image, if it has one and was sent.
+        """
         given = self.design.content.get(arm, {})
         content = {
             "text": given.get("text", ""),
@@ -130,18 +180,34 @@ class Screens(Frame):
             return self._render("outside", content=content, survey=survey)
         sheet = sheet or sheets.blank_sheet(self.after)
         button = "send" if len(sheet.entries) == 1 else "send_several"
-        return self._questions(sheet, step="answer", button=button, content=content)
+        return self._questions(sheet, image_seen, step="answer", button=button, content=content)
 
-    def ending(self, kind: Ending, http_status: int = 200) -> HTMLResponse:
-        """A last screen, with the code and the redirect that go with it."""
+    def ending(
+        self, kind: Ending, http_status: int = 200, *, finished: bool | None = None
+    ) -> HTMLResponse:
+        """A last screen, with the code and the redirect that go with it.
+
+        Only `withdrawn` needs to be told whether they had `finished`, and so keep their code.
+        """
         page = self.page
-        code, redirect = {
-            "declined": (page.decline_code, page.decline_redirect),
-            "screened_out": (page.screened_out_code, page.screened_out_redirect),
-        }.get(kind, (page.completion_code, page.redirect))
-        return self._render("ending", http_status, kind=kind, code=code, redirect=redirect)
+        if finished is None:
+            finished = kind not in ("declined", "withdrawn", "screened_out")
+        if finished:
+            code, redirect = page.completion_code, page.redirect
+        elif kind == "screened_out":
+            code, redirect = page.screened_out_code, page.screened_out_redirect
+        else:
+            code, redirect = page.decline_code, page.decline_redirect
+        redirect = onward_address(redirect, self.link.participant)
+        return self._render(
+            "ending", http_status, kind=kind, finished=finished, code=code, redirect=redirect
+        )
 
-    def _questions(self, sheet: Sheet, **values: Any) -> HTMLResponse:
-        status = 422 if sheet.has_errors else 200
+    def _questions(
+        self, sheet: Sheet, image_seen: bool | None = None, **values: Any
+    ) -> HTMLResponse:
+        status = 422 if sheet.has_errors or image_seen is False else 200
         binary = self.design.reward.kind == "binary"
-        return self._render("questions", status, sheet=sheet, binary=binary, **values)
+        return self._render(
+            "questions", status, sheet=sheet, binary=binary, image_seen=image_seen, **values
+        )

@@ -136,6 +136,8 @@ def _read(question: Question, typed: str, words: Words) -> tuple[RawAnswer | Non
             return None, words("shorten", max=limits.MAX_TEXT_LENGTH)
         return (typed, None) if typed else (None, words("type"))
     if question.kind == "number":
+        if not typed:
+            return None, words("type")
         low, high = question.span
         if (number := read_number(typed, words.language)) is None:
             return None, words("type_number")

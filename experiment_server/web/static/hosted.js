@@ -1,55 +1,132 @@
 // The participant page works without this script. With it, the waiting screen asks again by
-// itself, an answer is sent again until the server has it, and a reload keeps what was typed.
+// itself, a form is sent again until the server has it, a reload keeps what was typed, and the
+// questions wait for their image.
 "use strict";
+
+const TYPING_PAUSE = 2; // seconds without a keystroke before a form is sent unasked
+const IMAGE_PATIENCE = 15;
 
 // The jitter keeps a waiting crowd from asking in step.
 const sleep = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds * (1 + Math.random() / 4)));
+const byId = (id) => document.getElementById(id);
+const bodyOf = (form, changes) => String(new URLSearchParams({ ...Object.fromEntries(new FormData(form)), ...changes }));
+const stepOf = (body) => new URLSearchParams(body).get("step");
+const otherTabs = globalThis.BroadcastChannel && new BroadcastChannel("armwise-declined");
 
-let leaving = false; // once they have chosen to stop waiting, nothing may ask for a place
+let turn = 0; // a later press cancels whatever an earlier one is still trying
+let underWay = Promise.resolve();
+let typedAt = -Infinity;
 
-// The screen that answers the form, or null if the step succeeded. Tries until there is an answer.
-async function post(form) {
-  const body = new URLSearchParams(new FormData(form));
-  for (let failures = 1; ; failures += 1) {
-    try {
-      const response = await fetch(form.action, { method: "POST", body, redirect: "manual", signal: AbortSignal.timeout?.(15000) });
-      if (response.type === "opaqueredirect") return null;
-      const screen = new DOMParser().parseFromString(await response.text(), "text/html").getElementById("screen");
-      if (screen && response.status < 500) return screen;
-    } catch {
-      // A lost connection is treated like a proxy's error page.
-    }
-    document.getElementById("offline").hidden = false;
-    await sleep(Math.min(failures, 10));
+// One try. The reply has the next screen, or none if it is at the form's own address. Null is no reply.
+async function post(address, body) {
+  try {
+    const options = { method: "POST", body: new URLSearchParams(body), redirect: "manual" };
+    const response = await fetch(address, { ...options, signal: AbortSignal.timeout?.(15000) });
+    if (response.type === "opaqueredirect") return {};
+    const screen = new DOMParser().parseFromString(await response.text(), "text/html").getElementById("screen");
+    if (screen && response.status < 500) return { screen, ok: response.ok };
+  } catch {
+    // A lost connection is treated like a proxy's error page.
+  }
+  return null;
+}
+
+// `read` gives the form as it is now. It is sent until the server has replied to just that, so
+// that no screen speaks of answers other than those which the participant last saw.
+async function send(address, read) {
+  const mine = ++turn;
+  for (let failures = 0; ; ) {
+    await underWay; // or an "I agree" could overtake the refusal that followed it
+    if (mine !== turn) return;
+    const body = read();
+    const reply = await (underWay = post(address, body));
+    if (mine !== turn) return;
+    byId("offline").hidden = reply !== null;
+    if (reply && read() === body) return follow(reply, address, body);
+    if (!reply) await sleep(Math.min(++failures, 10));
+    while (performance.now() - typedAt < 1000 * TYPING_PAUSE) await sleep(0.2);
   }
 }
 
-async function send(form) {
-  if (form.ariaBusy || leaving) return;
-  form.ariaBusy = "true";
-  form.querySelector("button")?.setAttribute("aria-disabled", "true");
-  const next = await post(form);
-  // Every step that succeeds redirects to the form's own address, which shows what comes next.
-  if (!next) return location.replace(form.action);
-  if (leaving) return;
-  document.getElementById("offline").hidden = true;
-  const shown = document.getElementById("screen");
-  if (next.dataset.screen === "wait" && shown.dataset.screen === "wait") {
-    form.ariaBusy = null; // left alone, so that a screen reader doesn't announce it every second
-    const [old, fresh] = [shown, next].map((screen) => screen.querySelector("#estimate"));
-    if (old.textContent !== fresh.textContent) old.replaceWith(fresh);
-  } else {
-    shown.replaceWith(next);
-    const faulty = next.querySelector(".question .error")?.parentElement;
-    faulty?.scrollIntoView();
-    (faulty?.querySelector("input, textarea") ?? Object.assign(next.querySelector("h1"), { tabIndex: -1 })).focus();
+function follow({ screen, ok }, address, body) {
+  if (!screen) {
+    history.replaceState(null, "");
+    return location.replace(address);
   }
-  retryLater(next);
+  // A tab that is reloaded days later must not decline again, as they may have taken part since.
+  if (ok && stepOf(body) !== "look") remember(address, stepOf(body) === "decline" ? body.replace("step=decline", "step=declined") : body);
+  const shown = byId("screen");
+  if (["wait", "paused"].includes(screen.dataset.screen) && screen.dataset.screen === shown.dataset.screen && !shown.hidden) {
+    // Left alone if it can be, so that a screen reader doesn't announce it every second.
+    const status = screen.querySelector("#status");
+    if (byId("status").textContent !== status.textContent) byId("status").replaceChildren(...status.childNodes);
+    return retryLater(screen);
+  }
+  const image = shown.querySelector(".content img");
+  if (image?.naturalWidth && image.src === screen.querySelector(".content img")?.src) screen.querySelector(".content img").replaceWith(image);
+  shown.replaceWith(screen);
+  prepare(screen);
+  const faulty = screen.querySelector(".question:not([hidden]) .error")?.parentElement;
+  if (faulty) faulty.scrollIntoView();
+  else scrollTo(0, 0);
+  (faulty?.querySelector("input, textarea") ?? Object.assign(screen.querySelector("h1"), { tabIndex: -1 })).focus();
+  const onward = screen.querySelector("[data-at-once]");
+  if (onward) location.replace(onward.href);
+}
+
+// A screen that answers a form has no address of its own. As browsers do, a reload sends the form
+// again; it is kept in this entry of the tab's history, where no link can carry it to another person.
+function remember(address, body) {
+  if (history.state?.body !== body) history[history.state ? "replaceState" : "pushState"]({ address, body }, "");
+}
+
+function prepare(screen) {
+  ifStorageWorks(restoreDraft);
+  awaitImage(screen);
+  retryLater(screen);
 }
 
 function retryLater(screen) {
-  const seconds = screen.querySelector("[data-retry-after]")?.dataset.retryAfter;
-  if (seconds) sleep(seconds).then(() => send(document.querySelector("form[data-step]")));
+  const form = screen.querySelector("[data-retry-after]");
+  const mine = turn;
+  if (form) sleep(form.dataset.retryAfter).then(() => mine === turn && send(form.getAttribute("action"), () => bodyOf(form)));
+}
+
+// Nobody answers about an image that isn't there.
+function awaitImage(screen) {
+  const image = screen.querySelector(".content img");
+  if (!image) return;
+  let reported = false;
+  const show = (state) => {
+    for (const part of screen.querySelectorAll("[data-needs-image]")) part.hidden = state !== "loaded";
+    image.hidden = state === "failed";
+    screen.querySelector("#image-loading").hidden = state !== "loading";
+    screen.querySelector("#image-failed").hidden = state !== "failed";
+    const seen = screen.querySelector("#image-seen");
+    if (seen) [seen.hidden, seen.querySelector("input").checked] = [true, state === "loaded"];
+  };
+  const fail = () => {
+    show("failed");
+    const form = screen.querySelector("form");
+    const visitor = form?.elements.visitor?.value ?? "";
+    if (!reported) post(location.href, { step: "no_image", visitor });
+    reported = true;
+  };
+  const wait = () => {
+    show("loading");
+    sleep(IMAGE_PATIENCE).then(() => image.complete || (screen.querySelector("#image-failed").hidden = false));
+  };
+  const retry = () => {
+    if (!screen.isConnected || (image.complete && image.naturalWidth)) return;
+    image.src = image.getAttribute("src");
+    wait();
+  };
+  image.onload = () => show("loaded");
+  image.onerror = fail;
+  screen.querySelector("#image-failed button").onclick = retry;
+  addEventListener("online", retry);
+  if (image.complete && image.naturalWidth) show("loaded");
+  else retry(); // it may have failed before this script was listening
 }
 
 // What is typed stays in this tab, and only until its step has been taken.
@@ -63,7 +140,8 @@ function keepDraft() {
 function restoreDraft() {
   const form = document.querySelector(".questions")?.closest("form");
   const draft = JSON.parse(sessionStorage.getItem("armwise-draft"));
-  if (form && draft?.address === form.action && draft.typed.step === form.dataset.step) {
+  const isTheirs = form && draft?.address === form.action && draft.typed.visitor === form.elements.visitor?.value;
+  if (isTheirs && draft.typed.step === form.dataset.step) {
     for (const [name, value] of Object.entries(draft.typed)) {
       const control = form.elements[name];
       if (control && !control.value) control.value = value;
@@ -82,15 +160,40 @@ function ifStorageWorks(task) {
 }
 
 document.addEventListener("submit", (event) => {
-  leaving = event.target.elements.step?.value === "leave";
-  if (!event.target.matches("[data-step]")) return;
+  const form = event.target;
+  if (!form.matches("[data-step]")) return;
   event.preventDefault();
-  send(event.target);
+  const address = form.getAttribute("action");
+  document.querySelector("[aria-disabled]")?.removeAttribute("aria-disabled");
+  event.submitter?.setAttribute("aria-disabled", "true");
+  if (form.dataset.step === "decline") otherTabs?.postMessage(address);
+  // At once, so that not even a reload before the reply asks for a place again.
+  if (["decline", "leave"].includes(form.dataset.step)) remember(address, bodyOf(form));
+  send(address, () => bodyOf(form));
 });
-document.addEventListener("input", () => ifStorageWorks(keepDraft));
+document.addEventListener("input", () => {
+  typedAt = performance.now();
+  ifStorageWorks(keepDraft);
+});
+// The server knows nothing of somebody who is waiting, so the tab in which they decline tells this one.
+otherTabs?.addEventListener("message", ({ data: address }) => {
+  const form = document.querySelector("form[data-step=enter]");
+  if (form?.getAttribute("action") !== address) return;
+  const body = bodyOf(form, { step: "decline" });
+  remember(address, body);
+  send(address, () => body);
+});
 // A page that the Back button brings out of the browser's memory may be out of date.
-addEventListener("pageshow", (event) => event.persisted && location.replace(location.href));
+addEventListener("pageshow", (event) => event.persisted && location.reload());
+addEventListener("popstate", () => location.reload());
 
-ifStorageWorks(restoreDraft);
-retryLater(document);
-if (document.querySelector("[data-screen=reload]")) sleep(5).then(() => location.reload());
+// A link that is opened anew may be somebody else's turn at this computer.
+if (performance.getEntriesByType("navigation")[0]?.type === "navigate") history.replaceState(null, "");
+if (history.state?.body) {
+  const { address, body } = history.state;
+  byId("screen").hidden = true;
+  send(address, () => body);
+} else {
+  prepare(byId("screen"));
+  if (byId("screen").dataset.screen === "reload") sleep(5).then(() => location.reload());
+}

@@ -29,6 +29,17 @@ def test_the_tab_warns_of_what_would_not_work_with_real_people(server, researche
     assert ("A Qualtrics survey can’t wait" in page) == warned
 
 
+@pytest.mark.parametrize(("ending", "warned"), [("{participant}", False), ("XXXX", True)])
+def test_the_sona_recipe_has_the_link_and_says_if_no_credit_would_come(
+    server, researcher, ending, warned
+):
+    redirect = f"https://pool.invalid/webstudy_credit.aspx?survey_code={ending}"
+    study = server.open_study(**hosted({"id_parameter": "id", "redirect": redirect}))
+    page = text_of(researcher.get(f"/studies/{study.name}/connect"))
+    assert f"/p/{study.name}?id=%SURVEY_CODE%" in page
+    assert ("Sona can’t grant credit" in page) == warned
+
+
 def test_the_preview_call_shows_a_reply_and_enrols_nobody(server, researcher):
     study = server.open_study(**hosted())
     page = text_of(researcher.confirm(f"/studies/{study.name}/connect"))

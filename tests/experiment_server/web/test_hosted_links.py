@@ -7,7 +7,15 @@ from urllib.parse import parse_qs, urlsplit
 import pytest
 
 from experiment_server.web.hosted.link import outside_address, read_link
-from tests.experiment_server.web.visits import CODE, hosted, text_of
+from tests.experiment_server.web.visits import (
+    AFTER,
+    BEFORE,
+    CODE,
+    hosted,
+    open_survey,
+    text_of,
+    to_task,
+)
 from tests.surveys import outside
 
 SANDBOX = "workerId=W1&assignmentId=A1&turkSubmitTo=https://workersandbox.mturk.com"
@@ -38,9 +46,42 @@ def test_the_usual_spellings_of_an_id_are_read(query):
 def test_a_junk_id_is_refused_before_any_question_is_asked(server, stranger, junk):
     before = [{"name": "age", "kind": "number", "text": "How old?"}]
     study = server.open_study(**hosted({"before": before}))
-    reply = stranger.confirm(f"/p/{study.name}?prolific_pid={junk}")
+    reply = stranger.get(f"/p/{study.name}?prolific_pid={junk}")
     assert (reply.status_code, "participant ID" in reply.text) == (422, True)
     assert study.status()["refused"] == {"invalid_participant": 1}
+
+
+@pytest.mark.parametrize("query", ["id=4711", "ID=4711", "pid=other&id=4711", "PROLIFIC_PID=4711"])
+def test_the_design_can_name_the_ids_parameter(server, stranger, query):
+    study = server.open_study(**hosted({"id_parameter": "id"}))
+    stranger.confirm(f"/p/{study.name}?{query}")
+    assert study.log()["participant"].tolist() == ["4711"]
+
+
+@pytest.mark.parametrize("query", ["", "code=4711", "id=%SURVEY_CODE%"])
+def test_a_study_that_names_the_parameter_makes_up_no_id(server, stranger, query):
+    study = server.open_study(**hosted({"id_parameter": "id"}))
+    page = stranger.get(f"/p/{study.name}?{query}")
+    assert (page.status_code, "<form" in page.text) == (422, False)
+    assert stranger.submit(page, step="start").status_code == 422
+    assert study.status()["assigned"] == 0
+
+
+def test_every_redirect_gets_the_id(server, stranger):
+    keys = ("redirect", "decline_redirect", "screened_out_redirect")
+    page = {key: f"https://pool.invalid/{key}?code={{participant}}" for key in keys}
+    study = open_survey(server, page)
+    asked = stranger.confirm(f"/p/{study.name}?participant=c", step="start")
+    endings = (
+        stranger.submit(to_task(stranger, study, "a%26b"), AFTER),
+        stranger.confirm(f"/p/{study.name}?participant=b", step="decline"),
+        stranger.submit(asked, BEFORE | {"q_age": "9"}),
+    )
+    assert [re.findall('href="https://pool.invalid/([^"]*)', each.text) for each in endings] == [
+        ["redirect?code=a%26b"],
+        ["decline_redirect?code=b"],
+        ["screened_out_redirect?code=c"],
+    ]
 
 
 def test_mturks_sandbox_shows_the_study_takes_no_place_and_gets_no_code(server, stranger):
@@ -114,9 +155,12 @@ def away(server, stranger):
 def test_the_way_back_stores_the_first_reward_however_often_it_is_taken(away, stranger):
     study, back = away
     stranger.head(f"{back}&reward=1")
-    for query in ("reward=7,5&Dauer=61", "reward=7,5&Dauer=61", "reward=2&dauer=3", ""):
+    for query in ("reward=7,5&Dauer=61", "reward=7,5&Dauer=61", ""):
         page = stranger.get(f"{back}&{query}")
-        assert "gespeichert. Ihr Abschlusscode lautet: FERTIG" in text_of(page)
+        assert "wurden gespeichert. Ihr Abschlusscode lautet: FERTIG" in text_of(page)
+    for query in ("reward=2&dauer=61", "reward=7,5&dauer=3"):
+        page = stranger.get(f"{back}&{query}")
+        assert "nicht gespeichert. Ihr Abschlusscode lautet: FERTIG" in text_of(page)
     assert "FERTIG" in stranger.get(f"/p/{study.name}?participant=007").text
     assert study.log()[["reward", "y_dauer"]].values.tolist() == [[7.5, 61]]
     assert study.status()["refused"] == {}
@@ -130,11 +174,36 @@ def test_the_way_back_stores_the_first_reward_however_often_it_is_taken(away, st
         ("assignment=${e://Field/assignment}", "unexpanded_placeholder"),
     ],
 )
-def test_only_the_token_opens_the_way_back(away, stranger, query, cause):
+def test_the_browser_makes_up_for_a_token_that_the_survey_lost(away, stranger, query, cause):
     study, _ = away
     page = stranger.get(f"/p/{study.name}/return?{query}&reward=5")
-    assert ("Dieser Link funktioniert nicht" in page.text, "FERTIG" in page.text) == (True, False)
-    assert (study.status()["pending"], study.status()["refused"]) == (1, {cause: 1})
+    assert "wurden gespeichert. Ihr Abschlusscode lautet: FERTIG" in text_of(page)
+    assert (study.log()["reward"].tolist(), study.status()["refused"]) == ([5], {cause: 1})
+
+
+def test_an_id_without_its_token_gets_the_code_and_stores_nothing(away, stranger):
+    study, _ = away
+    stranger.confirm(f"/p/{study.name}?participant=next-at-this-computer", step="start")
+    page = stranger.get(f"/p/{study.name}/return?participant=007&reward=5")
+    assert ("nicht bei uns angekommen" in page.text, "FERTIG" in page.text) == (True, True)
+    assert study.status()["pending"] == 2
+
+
+@pytest.mark.parametrize("query", ["", "participant=nobody", "participant={PASSTHRU:id}"])
+def test_somebody_unknown_who_comes_back_is_not_blamed_and_gets_no_code(away, stranger, query):
+    study, _ = away
+    stranger.cookies.clear()
+    page = stranger.get(f"/p/{study.name}/return?{query}&reward=5")
+    assert [text in page.text for text in ("nicht an Ihnen", "Teilnahme-ID", "FERTIG")] == [1, 0, 0]
+    assert (study.status()["pending"], study.status()["refused"]) == (1, {"invalid_assignment": 1})
+
+
+def test_a_survey_stores_nothing_of_somebody_who_has_withdrawn(away, stranger):
+    study, back = away
+    stranger.post(f"/p/{study.name}?participant=007", data={"step": "decline"})
+    page = stranger.get(f"{back}&reward=5")
+    assert ("widerrufen" in page.text, "FERTIG" in page.text) == (True, False)
+    assert study.log()["status"].tolist() == ["released"]
 
 
 def test_an_outside_arm_cannot_be_answered_on_the_page(away, stranger):
@@ -155,7 +224,8 @@ def test_a_survey_that_sends_no_usable_reward_is_reported(away, stranger, query,
 
 def test_an_outcome_that_cannot_be_read_does_not_cost_the_reward(away, stranger):
     study, back = away
-    assert "FERTIG" in stranger.get(f"{back}&reward=5&dauer=lang").text
+    page = stranger.get(f"{back}&reward=5&dauer=lang")
+    assert ("Nur ein Teil Ihrer Antworten" in page.text, "FERTIG" in page.text) == (True, True)
     assert (study.status()["rewarded"], study.status()["refused"]) == (1, {"invalid_outcome": 1})
 
 

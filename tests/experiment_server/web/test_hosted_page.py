@@ -89,9 +89,10 @@ def test_a_binary_study_asks_yes_or_no(server, stranger):
 
 def test_a_newcomer_waits_while_the_study_is_paused(server, stranger):
     study = server.open_study(**hosted())
+    start = stranger.get(link(study))
     study.post("pause")
-    waiting = stranger.confirm(link(study))
-    assert "waiting for a place" in waiting.text
+    waiting = stranger.submit(start)
+    assert "has paused the study" in waiting.text
     study.post("resume")
     assert "How helpful?" in stranger.submit(waiting, step="enter").text
 
@@ -125,7 +126,7 @@ def test_a_link_without_an_id_gives_each_browser_one_place(server, stranger):
 )
 def test_a_broken_link_is_explained_and_counted_once(server, stranger, participant, cause):
     study = server.open_study(**hosted())
-    reply = stranger.confirm(link(study, f"PROLIFIC_PID={participant}"))
+    reply = stranger.get(link(study, f"PROLIFIC_PID={participant}"))
     assert (reply.status_code, "This link doesn’t work" in reply.text) == (422, True)
     assert (study.status()["assigned"], study.status()["refused"]) == (0, {cause: 1})
 
@@ -142,7 +143,7 @@ def test_the_redirect_is_at_once_unless_there_is_a_code_to_read(server, stranger
     study = server.open_study(**hosted({"redirect": REDIRECT, "completion_code": code}))
     done = finish(stranger, link(study))
     assert re.findall('"refresh" content="([^"]*)', done.text) == refresh
-    assert f'href="{REDIRECT}">Continue' in done.text
+    assert re.findall('href="([^"]*)"[^>]*>Continue', done.text) == [REDIRECT]
 
 
 def test_only_the_design_sets_the_redirect(server, stranger):
@@ -195,7 +196,7 @@ def test_an_answer_sent_during_an_outage_is_kept_for_another_try(server, strange
     study = server.open_study(**hosted())
     task = stranger.confirm(link(study))
     with monkeypatch.context() as outage:
-        outage.setattr(server.service, "reward", down)
+        outage.setattr(server.service, "hand_in", down)
         failed = stranger.submit(task, reward="6")
     assert (failed.status_code, fields_of(failed)) == (503, {"step": "answer", "reward": "6"})
     assert CODE in stranger.submit(failed).text

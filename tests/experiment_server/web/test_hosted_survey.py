@@ -48,15 +48,14 @@ def test_a_reward_sent_by_the_browser_is_ignored(server, stranger):
 def test_the_short_question_can_be_followed_by_others(server, stranger):
     page = {"question": "How good?", "after": [item("mood", "Your mood?")]}
     study = open_survey(server, page, outcomes={"mood": "number"})
-    stranger.submit(to_task(stranger, study), reward="3", q_mood="6")
+    stranger.submit(to_task(stranger, study), reward="3", q_mood="6", image_seen="yes")
     assert row_of(study, "reward", "y_mood") == [3, 6]
 
 
 def test_declining_gives_its_own_code_and_leaves_no_trace(server, stranger):
     study = open_survey(server)
     declined = stranger.confirm(f"/p/{study.name}", step="decline")
-    for page in (declined, stranger.get(declined.url)):
-        assert [code in page.text for code in ("NO2", "DONE1", "OUT3")] == [True, False, False]
+    assert [code in declined.text for code in ("NO2", "DONE1", "OUT3")] == [True, False, False]
     assert (study.status()["assigned"], dict(stranger.cookies)) == (0, {})
 
 
@@ -109,9 +108,10 @@ def test_failing_a_check_afterwards_excludes_and_still_gives_the_code(server, st
 )
 def test_an_error_before_assignment_keeps_what_was_typed(server, stranger, fault, message):
     study = open_survey(server)
-    again = stranger.submit(questions_before(stranger, study), BEFORE | fault)
+    asked = questions_before(stranger, study)
+    again = stranger.submit(asked, BEFORE | fault)
     sent = {name: value for name, value in (BEFORE | fault).items() if value}
-    assert (again.status_code, fields_of(again)) == (422, {"step": "enter", **sent})
+    assert (again.status_code, fields_of(again)) == (422, fields_of(asked) | sent)
     assert message in again.text
     assert study.status()["assigned"] == 0
 
@@ -181,7 +181,7 @@ def test_a_choice_gives_a_binary_reward(server, stranger):
     asked = {"name": "sign", "kind": "choice", "text": "Sign?", "options": ["Gladly", "Not now"]}
     page = {"after": [asked | {"values": [1, 0], "reward": True}]}
     study = open_survey(server, page, reward={"kind": "binary", "mean": 0.5})
-    stranger.submit(to_task(stranger, study), q_sign="0")
+    stranger.submit(to_task(stranger, study), q_sign="0", image_seen="yes")
     assert row_of(study, "reward", "q_sign") == [1, "Gladly"]
 
 

@@ -36,6 +36,23 @@ def test_a_replaced_word_is_plain_text():
     assert (words("wait_minutes", minutes=3), words("yes")) == ("3 min {x} {", "Ja")
 
 
+@pytest.mark.parametrize(
+    ("language", "low", "hint"),
+    [
+        ("en", 2.5, "A number, 2.5 or more."),
+        ("de", 2.5, "Eine Zahl, mindestens 2,5."),
+        ("de-CH", 2.5, "Eine Zahl, mindestens 2.5."),
+        ("es-MX", 2.5, "Un número, 2.5 como mínimo."),
+        ("fr", 0.00001, "Un nombre, au moins 0,00001."),
+        ("pt", 2.5, '<span lang="en" dir="ltr">A number, 2.5 or more.</span>'),
+    ],
+)
+def test_a_hint_writes_its_number_as_its_language_does(language, low, hint):
+    before = [{"name": "size", "kind": "number", "text": "?", "min": low}]
+    design = parse_design(survey({"language": language, "before": before}, covariates={}))
+    assert hint in every_screen(design)[1].html
+
+
 @pytest.mark.parametrize("design", [survey, outside])
 def test_no_fixed_word_is_left_once_all_are_replaced(design):
     data = design(page={"words": dict.fromkeys(WORDS, "§")})
@@ -58,15 +75,17 @@ def test_the_review_has_every_screen_and_each_arm_only_on_its_own():
 
 
 def test_markdown_is_only_text_unless_the_design_asks():
-    assert "**a** [b](https://c.org) &lt;i&gt;" in paragraphs("**a** [b](https://c.org) <i>", False)
+    assert "**a** [b](https://c.org) &lt;i&gt;" in paragraphs(
+        "**a** [b](https://c.org) <i>", False, "ltr"
+    )
 
 
 def test_markdown_gives_emphasis_lists_links_and_headings_in_order():
     text = "### Aim\n**Bold** *slanted*\nnext\n\n##### Risks\n- [a](mailto:a@b.org)\n\n# End"
-    assert re.findall(r"<(\w+)", paragraphs(text, True)) == [
+    assert re.findall(r"<(\w+)", paragraphs(text, True, "ltr")) == [
         *("div", "h2", "p", "strong", "em", "br", "h3", "ul", "li", "a", "h2")
     ]
-    assert phrase("1. Is it **good**?", True) == "1. Is it <strong>good</strong>?"
+    assert phrase("1. Is it **good**?", True, "ltr") == "1. Is it <strong>good</strong>?"
 
 
 @pytest.mark.parametrize(
@@ -83,7 +102,10 @@ def test_markdown_gives_emphasis_lists_links_and_headings_in_order():
     ],
 )
 def test_markdown_makes_no_script_image_or_odd_link(text):
-    assert re.findall(r"<(\w+)", paragraphs(text, True) + phrase(text, True)) == ["div", "p"]
+    assert re.findall(r"<(\w+)", paragraphs(text, True, "ltr") + phrase(text, True, "ltr")) == [
+        "div",
+        "p",
+    ]
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ TEXTS = {"control": "This will pass.", "reframe": "Picture a friend."}
 # Answers to `survey` that pass its checks.
 BEFORE = {"q_age": "34", "q_party": "1"}
 AFTER = {"q_clear": "6", "q_convincing": "5", "q_annoying": "2", "q_attention": "2"}
-AFTER |= {"q_share": "0", "q_comment": "Nice <b>one</b>\r\nreally"}
+AFTER |= {"q_share": "0", "q_comment": "Nice <b>one</b>\r\nreally", "image_seen": "yes"}
 
 
 def hosted(page=None, **changes):

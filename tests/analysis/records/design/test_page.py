@@ -54,6 +54,8 @@ def test_the_redirect_must_be_a_web_address(address):
         (hosted({"question": " "}), "page.question: is empty"),
         (hosted({"title": "x" * 201}), "page.title: has 201 characters"),
         (hosted({"consent": "a\x00"}), "page.consent: holds a NUL"),
+        (hosted({"id_parameter": "id=%SURVEY_CODE%"}), "id_parameter: must be the name alone"),
+        (hosted({"id_parameter": "session_id"}), "the link uses session_id for something else"),
         (hosted(reward={"mean": 4, "sd": 2}), "Give both as whole numbers"),
         (hosted(reward={"mean": 4, "sd": 2, "min": 0.5, "max": 7}), "Give both as whole numbers"),
         (hosted(reward={"mean": 4, "sd": 2, "min": 0, "max": 21}), "at most 21 points"),

@@ -6,6 +6,7 @@ from tests.experiment_server.harness import server_thread
 from tests.experiment_server.prolific.stand_in import StandIn
 from tests.experiment_server.web.axe import violations
 from tests.experiment_server.web.browser.researcher import PHONE, fill, follow, next_page, press
+from tests.experiment_server.web.visits import fields_of
 from tests.surveys import PICTURES, outside, survey
 
 RECOMMENDED = {"statistic": "aw_aipw", "comparison": "pairwise", "simulations": 500}
@@ -29,13 +30,20 @@ def posters(server):
         server.admin.post("/v1/images", content=data).raise_for_status()
     study = server.open_study(**survey({"link_secret": True}, test=RECOMMENDED))
     page = f"/p/posters?s={study.status()['link_secret']}&participant="
+
+    def enter(participant, age):
+        asked = server.http.post(page + participant, data={"step": "start"})
+        server.http.post(page + participant, data=fields_of(asked) | {"q_age": age, "q_party": 1})
+
     for number in range(9):
-        server.http.post(f"{page}p{number}", data={"step": "enter", "q_age": 30, "q_party": 1})
+        enter(f"p{number}", 30)
         answers = {"q_clear": 1 + number % 7, "q_convincing": 5, "q_annoying": 2, "q_share": 0}
         answers |= {"q_attention": 2 + (number == 3), "q_comment": "A nice poster."}
         if number < 7:
-            server.http.post(f"{page}p{number}", data={"step": "answer", **answers})
-    server.http.post(f"{page}child", data={"step": "enter", "q_age": 12, "q_party": 1})
+            server.http.post(
+                f"{page}p{number}", data={"step": "answer", "image_seen": "yes", **answers}
+            )
+    enter("child", 12)
     study.release("p8")
     study.reward("p7", 70)
     study.post("forget", participant="p1").raise_for_status()

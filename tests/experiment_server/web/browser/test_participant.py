@@ -46,12 +46,15 @@ def test_the_task_works_without_javascript(server, new_page):
     assert study.log()["reward"].tolist() == [5]
 
 
-@pytest.mark.parametrize(("batches", "outcome"), [(2, "How helpful?"), (1, "This study is full")])
-def test_the_waiting_screen_moves_on_by_itself(server, new_page, batches, outcome):
+@pytest.mark.parametrize(
+    ("batches", "prospect", "outcome"),
+    [(2, "waiting for a place", "How helpful?"), (1, "only if somebody", "This study is full")],
+)
+def test_the_waiting_screen_moves_on_by_itself(server, new_page, batches, prospect, outcome):
     study = server.open_study(**hosted(batches=batches, batch_size=1))
     study.assign("first")
     page = start(new_page(), study)
-    expect(page.get_by_text("waiting for a place")).to_be_visible()
+    expect(page.get_by_text(prospect)).to_be_visible()
     with page.expect_response(lambda response: response.status == 202):
         pass  # it has asked again, and still has to wait
     study.reward("first", 3)
@@ -75,8 +78,10 @@ def test_an_answer_is_sent_again_until_the_server_has_it(server, new_page):
 
 def test_a_broken_link_is_explained_and_counted_once(server, new_page):
     study = server.open_study(**hosted())
-    page = start(new_page(), study, "PROLIFIC_PID={{%PROLIFIC_PID%}}")
-    expect(page.get_by_role("heading", name="This link doesn’t work")).to_be_focused()
+    page = new_page()
+    page.goto(f"/p/{study.name}?PROLIFIC_PID={{{{%PROLIFIC_PID%}}}}")
+    expect(page.get_by_role("heading", name="This link doesn’t work")).to_be_visible()
+    expect(page.get_by_role("button")).to_have_count(0)
     assert study.status()["refused"] == {"unexpanded_placeholder": 1}
 
 

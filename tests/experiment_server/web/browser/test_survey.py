@@ -52,6 +52,8 @@ def test_a_survey_is_taken_from_consent_to_code(server, new_page, script):
     expect(page.get_by_role("img", name="A poster about")).to_have_js_property("naturalWidth", 640)
     rate(page)
     page.get_by_label("Any comments").fill("Bunt")
+    if not script:
+        page.get_by_label("The picture above has loaded").check()
     press(page, "Send answers")
     expect(page.get_by_text("DONE1")).to_be_visible()
     page.reload()
@@ -137,9 +139,12 @@ def test_every_screen_of_a_survey_is_accessible_on_a_phone(server, new_page, mon
     rate(page)
     press(page, "Send answers")
     clean(page, "DONE1")
+    study.post("pause")
+    page.goto(f"/p/{study.name}?participant=late")
+    clean(page, "This study is paused")
     study.post("close")
     page.goto(f"/p/{study.name}?participant=late")
-    clean(page, "This study is full")
+    clean(page, "This study has ended")
     page.goto(f"/p/{server.open_study().name}")
     clean(page, "a survey of its own")
     with monkeypatch.context() as outage:
