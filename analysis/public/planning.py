@@ -17,7 +17,7 @@ from analysis.mathematics.planning.sample_size import sample_size, search_limit
 from analysis.mathematics.planning.variants import (
     Goal,
     as_recommended,
-    try_out,
+    try_closely,
     variant,
     with_policy,
 )
@@ -104,7 +104,7 @@ def plan(
     found = replace(found, warnings=(*warnings, *found.warnings))
     if better := as_recommended(design):
         part = budget.share(better, 1 / 4, 1 / 20).during("Trying the recommended design")
-        found = replace(found, recommended=try_out(better, part))
+        found = replace(found, recommended=try_closely(better, part))
     if not quick:
         rows = stress_table(design, nulls, replay, budget)
         rows = tuple(replace(row, description=truth(design, row.scenario)) for row in rows)

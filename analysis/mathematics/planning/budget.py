@@ -17,6 +17,7 @@ T = TypeVar("T")
 # Work is counted as in Design.work; 5e7 of it is about a second on one core.
 _USUAL_WORK, _USUAL_REPLAY_WORK = 4e7, 2e9
 _QUICK_WORK, _QUICK_REPLAY_WORK, _QUICK_LIMIT = 5e6, 5e7, 2e8
+_USUAL_POWER_WORK, _QUICK_POWER_WORK = 2e9, 5e8
 # However few the studies, a batch costs the calls to NumPy; a quick plan makes several passes.
 _QUICK_WORK_PER_BATCH = 5e4
 _FLOOR_TO_POOL = 0.3  # of an equal share
@@ -48,26 +49,30 @@ class Budget:
     """On the work of any one design that is tried."""
     beyond: int = 30
     """How many of a pool of replays lie past its cut-off, at least."""
+    power_work: float = 0.0
+    """For measuring a power again that came out too rough."""
 
     @classmethod
     def usual(cls, design: Design, simulations: int | None) -> "Budget":
         """Fewer studies for a larger design. Asking for more raises the replays' work in step."""
         share = 0.5 if design.test.null == "replay" else 1  # the replays take the other half
-        usual = within(share * min(_USUAL_WORK / _work(design), 50_000), 1000, 50_000)
+        usual = within(share * min(_USUAL_WORK / study_work(design), 50_000), 1000, 50_000)
         studies = simulations or usual
         replay_work = _USUAL_REPLAY_WORK * max(1, studies / usual)
-        return cls(studies, null_studies(design, 2 * studies), replay_work)
+        power_work = 0.0 if simulations else _USUAL_POWER_WORK
+        return cls(studies, null_studies(design, 2 * studies), replay_work, power_work=power_work)
 
     @classmethod
     def quick(cls, design: Design) -> "Budget":
         """Rough figures at a bounded cost, which a web request can wait for."""
-        studies = within(_QUICK_WORK / _work(design), 400, 10_000)
+        studies = within(_QUICK_WORK / study_work(design), 400, 10_000)
         budget = cls(
             studies,
             null_studies(design, 2 * studies),
             _QUICK_REPLAY_WORK,
             limit=_QUICK_LIMIT,
             beyond=15,
+            power_work=_QUICK_POWER_WORK,
         )
         if not budget.covers(design):
             raise ArmwiseError(
@@ -77,7 +82,7 @@ class Budget:
         return budget
 
     def covers(self, design: Design) -> bool:
-        work = (self.null_studies + 3 * self.studies) * _work(design)
+        work = (self.null_studies + 3 * self.studies) * study_work(design)
         return work + design.batches * _QUICK_WORK_PER_BATCH <= self.limit
 
     def share(self, design: Design, studies: float, replay_work: float = 1.0) -> "Budget":
@@ -109,6 +114,8 @@ class Replaying:
     each: int
     pooled: bool
     """Whether a study is tested against the replays of many, and not against its own alone."""
+    pool: int = 0
+    """How many replays are pooled, if not the usual number."""
 
     @classmethod
     def of(
@@ -158,7 +165,7 @@ def replays_for(design: Design, beyond: int) -> int:
     return min(ranks - 1, design.test.simulations)
 
 
-def _work(design: Design) -> float:
+def study_work(design: Design) -> float:
     """Of one study, with the bets that would stop it."""
     return design.work() + 2 * design.participants * (len(design.arms) - 1) * design.test.stop_early
 

@@ -1,8 +1,10 @@
 """A design's operating characteristics: each test's errors and power, and participants' benefit."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from analysis.mathematics.planning.budget import Budget, Replaying, pools_well
+from analysis.mathematics.planning.precision import sharpened
 from analysis.mathematics.planning.rejections import (
     Figures,
     cut_offs,
@@ -54,12 +56,16 @@ def characteristics(
         if test.stop_early:  # only the replay test stops
             figures = replayed
 
+    place = [(row.statistic, row.null) for row in tests].index((test.statistic, test.null))
+    how, finer = replays if test.null == "replay" else None, budget.during("Refining the power")
+    tests[place] = replace(tests[place], power=sharpened(design, tests[place].power, finer, how))
+
     none, one = figures[:2]
     replayed_studies, each = (replays.studies, replays.each) if replays else (None, None)
     pooled = bool(replays and replays.pooled)
     return Plan(
         design,
-        next(row for row in tests if (row.statistic, row.null) == (test.statistic, test.null)),
+        tests[place],
         tuple(tests),
         ap_max,
         *(one["share_better"], one["regret"], names_best(design, budget)),
@@ -91,10 +97,13 @@ def stress_table(
 def _equal_allocation(design: Design, budget: Budget) -> EqualAllocation:
     equal = equally_allocated(design)
     budget = budget.share(equal, design.work() / equal.work() / 2)
-    replays = Replaying.of(equal, budget, ["lr"], power=True)
-    against = replays if equal.test.null == "replay" else cut_offs(equal, ["lr"], budget)
+    replays = (
+        Replaying.of(equal, budget, ["lr"], power=True) if equal.test.null == "replay" else None
+    )
+    against = replays or cut_offs(equal, ["lr"], budget)
     figures = _figures(equal, against, against, budget)
     test, one = _performance("lr", equal.test.null, figures), figures[1]
+    test = replace(test, power=sharpened(equal, test.power, budget, replays))
     return EqualAllocation(test, one["share_better"], one["regret"], names_best(equal, budget))
 
 

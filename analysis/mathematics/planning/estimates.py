@@ -51,7 +51,7 @@ def estimate_of(studies: float, total: float, squares: float, shift: float) -> E
     return Estimate(mean, math.sqrt(variance + (shift / studies) ** 2))
 
 
-def levels_around(level: float, simulations: int) -> tuple[Floats, float]:
+def levels_around(level: float, simulations: float) -> tuple[Floats, float]:
     """(3, 1, 1) the level, a lower and a higher one; and a cut-off's error as a share of that gap.
 
     A cut-off from so many simulations is right for a level that is slightly off. How a rate

@@ -75,7 +75,8 @@ def measure(
     if not isinstance(against, Replaying):
         parts = run(_by_tables, ("sealed", [against] * len(scenarios)), budget.studies, math.inf)
     elif against.pooled:
-        replayed = math.ceil(null_studies(design, against.studies, budget.beyond) / _COPIES)
+        pooled = against.pool or null_studies(design, against.studies, budget.beyond)
+        replayed = math.ceil(pooled / _COPIES)
         tables = [
             {name: Null.of(np.concatenate([p[name] for p in pool])) for name in against.names}
             for pool in run(_pool, against.names, replayed, held)
@@ -135,8 +136,10 @@ def _by_tables(
     studies = _studies(design, scenario, str(seed), list(nulls), kind, job)
     scores = {n: x[:, :, scenario.followed(design)] for n, x in studies.run(keep=False).items()}
     sums = _benefit(studies, scenario)
+    # An effect is found on one side only, whose cut-off rests on that side's share of the level.
+    sides = design.sides if scenario.better else 1
     for name, null in nulls.items():
-        levels, shrink = levels_around(design.level, null.simulations)
+        levels, shrink = levels_around(design.level, null.simulations / sides)
         arms, rule = np.moveaxis(scores[name], 2, 0), rule_for(design, name)
         chances = [
             np.maximum(null.rejection_chance(arm, levels, rule), np.isposinf(arm).any(axis=1))

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from analysis.mathematics.planning.budget import Budget, whole_number
 from analysis.mathematics.planning.estimates import Estimate
 from analysis.mathematics.planning.results import Plan, SampleSize, StudySize
-from analysis.mathematics.planning.variants import Goal, equally_allocated, try_out, variant
+from analysis.mathematics.planning.variants import Goal, equally_allocated, try_closely, variant
 from analysis.records.design import Design, limits
 from analysis.records.errors import ArmwiseError, DesignError
 
@@ -34,6 +34,12 @@ def sample_size(plan: Plan, goal: Goal, limit: int, budget: Budget) -> SampleSiz
         equal, plan.equal_allocation.test.power, goal, limit, budget, f"{step}, allocated equally"
     )
     return SampleSize(goal.power, limit, smallest, equally)
+
+
+def with_participants(design: Design, participants: int) -> Design:
+    """The design that the search tries for so many, which it rounds up to a whole step."""
+    key, _, people = _varied(design)
+    return variant(design, **{key: -(-participants // people)})
 
 
 def _varied(design: Design) -> tuple[str, int, int]:
@@ -95,7 +101,7 @@ def _attempt(
     budget = budget.share(resized, min(1, 4 * design.work() / resized.work()), 1 / 4)
     if resized.participants > design.participants and not budget.covers(resized):
         raise DesignError("It is too large for a quick plan.")
-    found = try_out(resized, budget.during(step.format(resized.participants)))
+    found = try_closely(resized, budget.during(step.format(resized.participants)), goal)
     return StudySize(
         goal.met_by(found.power, found.size),
         *(resized.batches, resized.batch_size, resized.participants, None, design.test.null),

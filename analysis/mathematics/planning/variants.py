@@ -1,15 +1,18 @@
 """Variants of a design, and how each does: one step of a search, or one cell of a grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from analysis.mathematics.planning.budget import Budget, Replaying
+from analysis.mathematics.planning.precision import sharpened
 from analysis.mathematics.planning.rejections import cut_offs, measure
 from analysis.mathematics.planning.results import Option
 from analysis.mathematics.planning.scenarios import better_arms
 from analysis.mathematics.policies import POLICIES
 from analysis.mathematics.statistics import STATISTICS
 from analysis.records.design import Design, limits, recommended, revise
+
+_NEAR = 0.1  # to a wanted power
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,16 @@ def as_recommended(design: Design) -> Design | None:
 def size_varies(design: Design) -> bool:
     """Only a count with no way to settle ties has a false-positive rate other than its level."""
     return STATISTICS[design.test.statistic].discrete and design.test.rule in ("paper", "strict")
+
+
+def try_closely(design: Design, budget: Budget, goal: Goal | None = None) -> Option:
+    """As `try_out`, with a power that is good to about three points, unless far from the `goal`."""
+    replays = Replaying.of(design, budget, [design.test.statistic], power=True)
+    rough = try_out(design, budget, replays=replays)
+    if goal and abs(rough.power - goal.power) > max(3 * rough.power.se, _NEAR):
+        return rough
+    how = replays if design.test.null == "replay" else None
+    return replace(rough, power=sharpened(design, rough.power, budget, how))
 
 
 def try_out(

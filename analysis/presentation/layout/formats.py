@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 MISSING = "–"
 _MOST_DECIMALS = 6
+_TYPED_DIGITS = 11
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -26,9 +27,20 @@ def number(value: float | None, scale: float | None = None) -> str:
     return f"{value:z,.{max(decimals, 0)}f}"
 
 
-def exact(value: float) -> str:
-    """A setting as its author would write it: 0.05, 4.6, 1,000,000,000."""
-    return f"{value:z,.0f}" if 1e5 <= abs(value) < 1e16 else f"{value:z.6g}"
+def exact(value: float, digits: int = 6) -> str:
+    """A setting as its author wrote it: 0.125, 1234.567, 1,000,000,000.
+
+    A value too long for anyone to have typed was worked out, and is rounded to `digits`.
+    """
+    large = 1e5 <= abs(value) < 1e16
+    if float(f"{value:.{_TYPED_DIGITS}g}") == float(f"{value:.15g}"):
+        return f"{float(f'{value:.15g}'):z{',' * large}}".removesuffix(".0")
+    return f"{value:z,.0f}" if large else f"{float(f'{value:.{digits}g}'):z.6g}"
+
+
+def exact_percent(share: float, digits: int = 6) -> str:
+    """A setting that is a share, with all its digits: 0.125 is 12.5%."""
+    return f"{exact(100 * share, digits)}%"
 
 
 def p_value(p: float | None, level: float | None = None) -> str:
@@ -61,6 +73,11 @@ def percent(share: float | None, decimals: int = 1) -> str:
     if 100 - step < 100 * share < 100:
         return f"> {100 - step:.{decimals}f}%"
     return f"{share:.{decimals}%}"
+
+
+def margin(error: float) -> str:
+    """The 95% margin of a simulated share with this standard error: `3 points`."""
+    return count(max(round(196 * error), 1), "point")
 
 
 def error_rate(share: float | None) -> str:

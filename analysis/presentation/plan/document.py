@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from analysis.mathematics.planning.estimates import Estimate
+from analysis.mathematics.planning.precision import WANTED_ERROR
 from analysis.mathematics.planning.results import (
     EqualAllocation,
     Option,
@@ -16,7 +17,15 @@ from analysis.mathematics.planning.variants import size_varies
 from analysis.mathematics.policies import POLICIES
 from analysis.mathematics.statistics import STATISTICS
 from analysis.presentation.layout.blocks import Block, Heading, Paragraph, Table, Verdict, Warnings
-from analysis.presentation.layout.formats import MISSING, count, exact, number, percent
+from analysis.presentation.layout.formats import (
+    MISSING,
+    count,
+    exact,
+    exact_percent,
+    margin,
+    number,
+    percent,
+)
 from analysis.records.design import Design
 
 _FALSE = "False positives"
@@ -75,7 +84,7 @@ def summary(plan: Plan) -> list[Block]:
     sentence = (
         f"With {count(design.participants, 'participant')}, the primary test "
         f"({_name(primary)}) has {percent(primary.power, 0)} power for an effect of "
-        f"{exact(float(f'{design.test.effect:.4g}'))}, and a false-positive rate of "
+        f"{exact(design.test.effect, 4)}, and a false-positive rate of "
         f"{percent(primary.size)}{' for each arm' * (len(design.arms) > 2)}."
     )
     details = [f"{percent(plan.share_better, 0)} of participants get the better arm."]
@@ -84,10 +93,11 @@ def summary(plan: Plan) -> list[Block]:
             f" Equal allocation would give it to {percent(1 / len(design.arms), 0)}, and have "
             f"{percent(equal.test.power, 0)} power."
         )
+    details.append(f"The simulation gives the power to within {margin(primary.power.se)}.")
     if design.reward.explained and primary.null == "replay":
         details.append(
             "Replayed tests of means, and equal allocation, are adjusted for covariates that "
-            f"explain {percent(design.reward.explained, 0)} of the variance."
+            f"explain {exact_percent(design.reward.explained)} of the variance."
         )
     if sample := plan.expected_sample:
         details.append(
@@ -95,7 +105,7 @@ def summary(plan: Plan) -> list[Block]:
             f"the effect is there, and {sample.without_effect:,.0f} if it is not."
         )
     if design.pacing == "waves" and design.crowd.dropout and design.reward.on_timeout is None:
-        details.append(f"{percent(design.crowd.dropout, 0)} of each wave are taken to drop out.")
+        details.append(f"{exact_percent(design.crowd.dropout)} of each wave are taken to drop out.")
     return [Verdict(sentence, details), Warnings([notice.message for notice in plan.warnings])]
 
 
@@ -155,6 +165,10 @@ def _tests(plan: Plan) -> Iterator[Block]:
             f"Replay power is from {done.replay_studies:,} studies with {done.replays:,} replays "
             "each. The real test replays more often, which adds a point or two."
         )
+    notes.append(
+        "Unless you set the number of simulations, the powers of the primary test and of equal "
+        f"allocation come from more studies where their ± would be over {WANTED_ERROR}."
+    )
     if top.count and design.test.statistic == "ap" and design.policy.kind != "uniform":
         notes.append(
             "P(AP = T), that all {:,} adaptive batches favour the arm, is {} with no difference "
