@@ -1,4 +1,8 @@
-"""Uploaded images. Each study has its own copies, so that deleting one takes none of another's."""
+"""Uploaded images.
+
+Each study has its own copies, and so has each draft that uploaded or copied one. Sealing or
+deleting one study thus takes none of another's.
+"""
 
 from collections.abc import Iterator
 
@@ -17,8 +21,7 @@ _UNUSED = images.c.study_id.is_(None)
 def add_upload(connection: Connection, picture: Picture, now: float) -> str:
     """Keep an image for a study that is yet to be created, and drop uploads long unused."""
     name = image_name(picture.data)
-    stale = (images.c.name == name) | (images.c.stored_at < now - UNUSED_SECONDS)
-    connection.execute(delete(images).where(_UNUSED, stale))
+    connection.execute(delete(images).where(_UNUSED, images.c.stored_at < now - UNUSED_SECONDS))
     connection.execute(insert(images), {"name": name, "stored_at": now, **vars(picture)})
     return name
 
@@ -45,7 +48,9 @@ def attach(connection: Connection, study_id: int, design: Design) -> None:
         source = select(literal(study_id), *columns).where(images.c.name == name).limit(1)
         copy = insert(images).from_select([images.c.study_id, *columns], source)
         copied.update(connection.scalars(copy.returning(images.c.name)).all())
-        connection.execute(delete(images).where(_UNUSED, images.c.name == name))
+        uploads = select(images.c.id).where(_UNUSED, images.c.name == name)
+        used = uploads.order_by(images.c.stored_at).limit(1)
+        connection.execute(delete(images).where(images.c.id.in_(used)))
     if arms := [arm for arm, name in wanted.items() if name not in copied]:
         raise Refusal(
             "missing_image",

@@ -30,7 +30,7 @@ async def log_in(request: Request) -> Response:
     cookie = secrets.token_urlsafe(32)
     digest = derive(request, "session", cookie)
     await service.open_session(digest, time.time() + SESSION_SECONDS)
-    is_own_path = re.fullmatch(r"(/[A-Za-z0-9][A-Za-z0-9_.-]*)+", wanted)
+    is_own_path = re.fullmatch(r"(/[A-Za-z0-9][A-Za-z0-9_.-]*)+(\?[!-~]*)?", wanted)
     response = see_other(wanted if is_own_path else "/")
     response.set_cookie(
         COOKIE,

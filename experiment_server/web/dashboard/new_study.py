@@ -4,14 +4,16 @@ Nothing but images is stored before the seal. Every page carries all that was ty
 """
 
 import asyncio
+import re
 from collections.abc import Sequence
 from functools import partial
 
 import tomli_w
 from fastapi import Response
 
+from analysis.mathematics.planning.sample_size import with_participants
 from analysis.mathematics.policies import POLICIES
-from analysis.mathematics.statistics import STATISTICS
+from analysis.mathematics.sealing.preflight import check_design
 from analysis.records.design import (
     Design,
     design_to_toml,
@@ -20,18 +22,21 @@ from analysis.records.design import (
     revise,
     template,
 )
-from analysis.records.design.images import MAX_IMAGE_BYTES
+from analysis.records.design.images import MAX_IMAGE_BYTES, uploaded_images
 from analysis.records.errors import DesignError
 from experiment_server.refusal import Refusal
 from experiment_server.web.dashboard.connect import show_key_once
 from experiment_server.web.dashboard.form import labels
+from experiment_server.web.dashboard.form.checking import examine
 from experiment_server.web.dashboard.form.draft import Draft, first_draft, read_draft
 from experiment_server.web.dashboard.form.problems import Problem, problems_of
 from experiment_server.web.dashboard.form.reading import draft_of
+from experiment_server.web.dashboard.form.resizing import resize_draft, resized_toml
 from experiment_server.web.dashboard.form.writing import design_data, question_names
 from experiment_server.web.dashboard.pilot import pilot_figures
 from experiment_server.web.dashboard.review import review_page
 from experiment_server.web.dashboard.sessions import (
+    MaybeStale,
     Researcher,
     Visit,
     dashboard_router,
@@ -43,6 +48,7 @@ from experiment_server.web.hosted.words import LANGUAGES, words_in
 from experiment_server.web.pages import http_status
 
 _WITH_DESIGN = ("review", "size", "resize", "download", "seal")
+_NAME_IN_TOML = re.compile(r"""^name *= *["']([\w.-]+)""", re.MULTILINE)
 
 router = dashboard_router()
 
@@ -54,6 +60,9 @@ async def new_study(visit: Researcher) -> Response:
     design = await visit.service.design(earlier)
     page = {"page": {"link_secret": True}} if design.page else {}
     design = await asyncio.to_thread(partial(revise, design, name=f"{earlier[:59]}-copy", **page))
+    # The copy gets its own images at once, as the original may be deleted before it is sealed.
+    for image in set(uploaded_images(design).values()):
+        await visit.service.store_image((await visit.service.image(image)).data)
     try:
         draft = await asyncio.to_thread(draft_of, design)
     except DesignError as error:
@@ -63,24 +72,40 @@ async def new_study(visit: Researcher) -> Response:
 
 
 @router.post("/new")
-async def submit(visit: Researcher) -> Response:
+async def submit(visit: MaybeStale) -> Response:
     """Every button of the form, the TOML editor and the review, as `verb` or `verb:target`."""
     verb, _, target = visit.fields.get("action", "").partition(":")
     draft, toml = read_draft(visit.fields), visit.fields.get("toml")
-    if verb == "form" and toml is not None and draft.values and toml == _as_toml(draft):
+    if visit.stale:
+        if toml is not None:
+            return _toml_page(visit, draft, toml)
+        again = [Problem(field, "Choose it again.") for field in visit.files]
+        return await _form_page(visit, draft, problems=again)
+    if (
+        verb == "form"
+        and toml is not None
+        and "participants" in draft.values
+        and toml == _as_toml(draft)
+    ):
         toml = None  # untouched, so the draft stands, even one that is not yet a design
-    if refused := await _store_images(visit, draft):
-        return await _form_page(visit, draft, problems=refused)
+    problems = await _store_images(visit, draft)
     try:
+        if toml is None and verb in _WITH_DESIGN:
+            problems += await _all_problems(visit, draft, against_server=verb != "download")
+        if problems:
+            return await _form_page(visit, draft, problems=problems)
         if verb == "toml":
             return _toml_page(visit, draft, _as_toml(draft) if toml is None else toml)
         if verb in _WITH_DESIGN:
             return await _with_design(visit, verb, target, draft, toml)
         if toml is not None:
             draft = await asyncio.to_thread(lambda: draft_of(parse_toml(toml)))
+            draft.values["power"] = visit.fields.get("power", "")
     except (DesignError, Refusal) as error:
         if toml is None:
-            return await _form_page(visit, draft, problems=problems_of(str(error), draft))
+            return await _form_page(
+                visit, draft, problems=problems + problems_of(str(error), draft)
+            )
         return _toml_page(visit, draft, toml, str(error))
     if verb == "pilot":
         figures = await pilot_figures(visit.service, draft.values.get("pilot"))
@@ -93,35 +118,54 @@ async def submit(visit: Researcher) -> Response:
 async def _with_design(
     visit: Visit, verb: str, target: str, draft: Draft, toml: str | None
 ) -> Response:
-    service = visit.service
     if toml is None:
-        if verb == "resize":
-            draft.values["participants"] = target
         design = await asyncio.to_thread(parse_design, design_data(draft))
-    else:
+    elif verb == "download":
         design = await asyncio.to_thread(parse_toml, toml)
-        if verb == "resize" and target.isdecimal():
-            design = revise(design, batches=int(target[:12]) // design.batch_size)
-            toml = design_to_toml(design)
+    else:
+        design = await _checked_toml(visit, toml)
     if verb == "download":
         return design_file(design)
-    await _check_against_server(visit, design)
     if verb == "seal":
-        return show_key_once(visit.request, design.name, (await service.create(design)).key)
+        return show_key_once(visit.request, design.name, (await visit.service.create(design)).key)
+    if verb == "resize" and target.isdecimal():
+        before, design = design, with_participants(design, int(target[:12]))
+        if toml is None:
+            resize_draft(draft, before, design)
+        else:
+            toml = resized_toml(toml, design)
     carry = draft.fields() if toml is None else {"toml": toml}
-    power = visit.fields.get("power", "") if verb == "size" else None
-    return _kept_for_going_back(await review_page(visit, design, carry, power))
+    return _kept_for_going_back(await review_page(visit, design, carry, search=verb == "size"))
 
 
-async def _check_against_server(visit: Visit, design: Design) -> None:
+async def _all_problems(visit: Visit, draft: Draft, *, against_server: bool) -> list[Problem]:
+    if not against_server:
+        return (await asyncio.to_thread(examine, draft)).problems
+    found = await asyncio.to_thread(examine, draft, check_design)
+    lines = await _server_problems(visit, draft.values.get("name", "").strip(), found.design)
+    return [*(problem for line in lines for problem in problems_of(line, draft)), *found.problems]
+
+
+async def _checked_toml(visit: Visit, toml: str) -> Design:
+    try:
+        design = await asyncio.to_thread(parse_toml, toml)
+    except DesignError as error:
+        named = _NAME_IN_TOML.search(toml.partition("\n[")[0])
+        lines = await _server_problems(visit, named[1] if named else "", None)
+        raise DesignError("\n".join([str(error), *lines])) from None
+    if lines := await _server_problems(visit, design.name, design):
+        raise DesignError("\n".join(lines))
+    return design
+
+
+async def _server_problems(visit: Visit, name: str, design: Design | None) -> list[str]:
     lines = [
         f"content.{arm}.image: this server doesn't have the image. Upload it in the form."
-        for arm in await visit.service.missing_images(design)
+        for arm in (await visit.service.missing_images(design) if design else ())
     ]
-    if any(study.name.lower() == design.name.lower() for study in await visit.service.studies()):
-        lines.append(f"name: there is a study called {design.name} already. Choose another.")
-    if lines:
-        raise DesignError("\n".join(lines))
+    if any(study.name.lower() == name.lower() for study in await visit.service.studies()):
+        lines.insert(0, f"name: there is a study called {name} already. Choose another.")
+    return lines
 
 
 async def _store_images(visit: Visit, draft: Draft) -> list[Problem]:
@@ -140,22 +184,26 @@ async def _store_images(visit: Visit, draft: Draft) -> list[Problem]:
 def _as_toml(draft: Draft) -> str:
     """What the form holds so far, valid or not; the commented template if it hasn't been begun."""
     data = design_data(draft)
-    if not ("content" in data or "name" in data or "mean" in data.get("reward", {})):
-        return template()
-    return tomli_w.dumps(data)
+    return template() if data == design_data(first_draft()) else tomli_w.dumps(data)
 
 
 async def _form_page(
     visit: Visit, draft: Draft, focus: str = "", problems: Sequence[Problem] = ()
 ) -> Response:
     language = draft.values.get("other_language") or draft.values.get("page.language", "en")
+    doubts, origin = (await asyncio.to_thread(examine, draft)).doubts, _origin(visit)
     page = visit.page(
         "form/page",
-        422 if problems else 200,
+        _status(visit, bool(problems)),
         draft=draft,
         typed=draft.fields(),
         focus=focus,
-        fresh=visit.request.method == "GET",
+        origin=origin,
+        signed_in_anew=visit.stale,
+        sealed=[] if origin == "answer" else [one.name for one in await visit.service.studies()],
+        uploaded=[n for n, _ in enumerate(draft.rows["arm"]) if f"arm.{n}.upload" in visit.files],
+        doubts=doubts,
+        doubted={doubt.field: doubt.message for doubt in doubts},
         problems=problems,
         faults={problem.field: problem.message for problem in problems},
         carried=draft.carried_keys(),
@@ -163,7 +211,6 @@ async def _form_page(
         pilot=await pilot_figures(visit.service, draft.values.get("pilot")),
         labels=labels,
         policies=POLICIES,
-        statistics=STATISTICS,
         languages=LANGUAGES,
         words=words_in(language),
         image_address=image_address,
@@ -173,8 +220,27 @@ async def _form_page(
 
 
 def _toml_page(visit: Visit, draft: Draft, toml: str, error: str = "") -> Response:
-    page = visit.page("toml", 422 if error else 200, carry=draft.fields(), toml=toml, error=error)
+    page = visit.page(
+        "toml",
+        _status(visit, bool(error)),
+        origin=_origin(visit),
+        signed_in_anew=visit.stale,
+        carry=draft.fields(),
+        toml=toml,
+        error=error,
+    )
     return _kept_for_going_back(page)
+
+
+def _status(visit: Visit, faulty: bool) -> int:
+    return 403 if visit.stale else 422 if faulty else 200
+
+
+def _origin(visit: Visit) -> str:
+    """Where a page's values come from, which tells its script whether they are worth keeping."""
+    if visit.request.method != "GET":
+        return "answer"
+    return "copy" if visit.request.query_params.get("copy") else "blank"
 
 
 def _kept_for_going_back(page: Response) -> Response:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from fastapi import Response
 
 from analysis.mathematics.planning.results import Plan
+from analysis.presentation.layout.formats import margin
 from analysis.public.planning import plan
 from analysis.records.design import Design, design_to_toml
 from analysis.records.errors import ArmwiseError
@@ -20,10 +21,11 @@ _OF_THE_SIZE = ("underpowered", "for_wanted_power", "more_than_needed", "power_o
 
 
 async def review_page(
-    visit: Visit, design: Design, carry: Mapping[str, str], power: str | None
+    visit: Visit, design: Design, carry: Mapping[str, str], *, search: bool
 ) -> Response:
-    """`carry` is what was typed, to be sent on. With a `power`, its sample size is found."""
-    wanted = float(power) if power in POWERS and power else None
+    """`carry` is what was typed, to be sent on. With `search`, a sample size is found."""
+    power = visit.fields.get("power", "")
+    wanted = float(power) if search and power in POWERS else None
     found: Plan | None = None
     try:
         found = await asyncio.to_thread(plan, design, quick=True, power=wanted)
@@ -36,7 +38,7 @@ async def review_page(
         "review",
         design=design,
         toml=design_to_toml(design),
-        carry=carry,
+        carry={name: typed for name, typed in carry.items() if name != "power"},
         plan=found,
         excuse=excuse,
         notices=notices,
@@ -46,5 +48,6 @@ async def review_page(
         screens=await asyncio.to_thread(every_screen, design) if design.page else [],
         fields_named=fields_named,
         label=label,
+        margin=margin,
     )
     return with_images(page)

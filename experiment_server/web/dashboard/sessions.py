@@ -37,13 +37,15 @@ _STALE_FORM = (
 
 @dataclass(frozen=True)
 class Visit:
-    """A request from a signed-in researcher. `fields` is the form, whose CSRF token was right."""
+    """A request from a signed-in researcher. `fields` is the form."""
 
     request: Request
     service: Service
     csrf: str
     fields: Mapping[str, str]
     files: Mapping[str, Upload]
+    stale: bool
+    """Whether the form's CSRF token was wrong. Never so for a `Researcher`."""
 
     def page(self, name: str, http_status: int = 200, /, **values: Any) -> Response:
         return render(f"dashboard/{name}.html", http_status, csrf=self.csrf, **values)
@@ -55,20 +57,32 @@ def derive(request: Request, purpose: str, cookie: str) -> str:
     return hmac.new(token.encode(), f"{purpose}:{cookie}".encode(), "sha256").hexdigest()
 
 
-async def _visit(request: Request) -> Visit:
+async def _signed_in(request: Request) -> Visit:
     service, cookie = service_of(request), request.cookies.get(COOKIE)
     if not cookie or not await service.session_is_open(derive(request, "session", cookie)):
-        wanted = request.method == "GET" and request.url.path != "/"
-        query = f"?{urlencode({'next': request.url.path})}" if wanted else ""
+        path, asked = request.url.path, request.url.query
+        # The address of the new-study form leads back to its draft, whatever was being done there.
+        wanted = path == "/new" or (request.method == "GET" and path != "/")
+        query = f"?{urlencode({'next': f'{path}?{asked}' if asked else path})}" if wanted else ""
         raise TurnedAway(see_other(f"/login{query}"))
     csrf = derive(request, "csrf", cookie)
     allow_upload(request)
     fields, files = await form_with_files(request)
-    if request.method != "GET" and not hmac.compare_digest(
-        fields.get("csrf", "").encode(), csrf.encode()
-    ):
+    right = hmac.compare_digest(fields.get("csrf", "").encode(), csrf.encode())
+    stale = request.method != "GET" and not right
+    if stale and not fields:  # it couldn't be read, so there is nothing to hand back
         raise TurnedAway(_error_page(403, _STALE_FORM))
-    return Visit(request, service, csrf, fields, files)
+    return Visit(request, service, csrf, fields, files, stale)
+
+
+MaybeStale = Annotated[Visit, Depends(_signed_in)]
+"""For a route that hands a stale form back as it came. It must change nothing for one."""
+
+
+async def _visit(visit: MaybeStale) -> Visit:
+    if visit.stale:
+        raise TurnedAway(_error_page(403, _STALE_FORM))
+    return visit
 
 
 Researcher = Annotated[Visit, Depends(_visit)]

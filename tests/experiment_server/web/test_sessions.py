@@ -64,7 +64,14 @@ def test_signing_in_leads_to_the_page_that_was_asked_for(server, stranger, study
     assert stranger.confirm(path, token=f" {server.token}\n").url.path == path
 
 
-@pytest.mark.parametrize("wanted", ["//x.invalid", "https://x.invalid", "/\\x.invalid", "/a\n"])
+def test_signing_in_keeps_the_study_that_was_to_be_copied(server, stranger, study):
+    form = stranger.confirm(f"/new?copy={study.name}", token=server.token)
+    assert fields_of(form)["name"] == f"{study.name}-copy"
+
+
+@pytest.mark.parametrize(
+    "wanted", ["/a?b\r\nc", "?a", "//x.invalid", "https://x.invalid", "/\\x.invalid", "/a\n"]
+)
 def test_signing_in_never_leads_to_another_site(server, wanted):
     with Visitor(server.url) as visitor:
         fields = {"token": server.token, "next": wanted}

@@ -9,6 +9,7 @@ from typing import Any
 from analysis.records.design import limits
 from analysis.records.design.page import MAX_QUESTIONS
 from experiment_server.refusal import Refusal
+from experiment_server.web.dashboard.form.labels import OPTIONS
 
 Row = dict[str, str]
 
@@ -20,6 +21,8 @@ MOST_ROWS = {
     "outcome": limits.MAX_VARIABLES,
 }
 SCALE = {"min": "1", "max": "7"}
+ANSWERS_THAT_PASS = ("accept", "accept_min", "accept_max")
+_OF_ONE_QUESTION = ("name", "text", "reversed", *ANSWERS_THAT_PASS)
 _NEW_ROWS: dict[str, Row] = {
     "arm": {"name": ""},
     "before": {"text": "", "kind": "scale", "use": "covariate", **SCALE},
@@ -28,7 +31,7 @@ _NEW_ROWS: dict[str, Row] = {
     "outcome": {"name": ""},
 }
 _ROW_FIELD = re.compile(rf"({'|'.join(MOST_ROWS)})\.([0-9]{{1,3}})\.(\w+)")
-_NOT_OF_THE_DRAFT = ("csrf", "action", "toml", "power")
+_NOT_OF_THE_DRAFT = ("csrf", "action", "toml")
 
 
 @dataclass
@@ -77,7 +80,8 @@ class Draft:
         elif place >= len(rows):
             return ""
         elif verb == "repeat" and has_room:
-            rows.insert(place + 1, rows[place] | {"name": "", "text": ""})
+            alike = {part: x for part, x in rows[place].items() if part not in _OF_ONE_QUESTION}
+            rows.insert(place + 1, alike)
             place += 1
         elif verb == "up" and place > 0:
             rows.insert(place - 1, rows.pop(place))
@@ -94,6 +98,7 @@ def first_draft() -> Draft:
     """Two arms and one rating, on the hosted page."""
     draft = Draft({"participants": "400", "batch_size": "20", "hosted": "true"})
     draft.values["page.link_secret"] = "true"
+    draft.values |= {key: next(iter(options)) for key, options in OPTIONS.items()}
     draft.rows["arm"] = [{"name": "control"}, {"name": "treatment"}]
     draft.rows["after"] = [_NEW_ROWS["after"] | {"use": "reward"}]
     return draft
@@ -112,6 +117,12 @@ def read_draft(fields: Mapping[str, str]) -> Draft:
         if place < MOST_ROWS[name]:
             draft.rows[name].append(row)
     return draft
+
+
+def use_of(question: Row) -> str:
+    """What a question's answers are used as. A check is only recorded, unless that is undone."""
+    only_checks = "check" in question and "analysed" not in question
+    return "record" if only_checks else question.get("use", "record")
 
 
 def carried(holder: Mapping[str, str]) -> dict[str, Any]:

@@ -1,5 +1,8 @@
 """What the form calls its fields. Errors and warnings use the same words."""
 
+from analysis.mathematics.policies import POLICIES
+from analysis.mathematics.statistics import STATISTICS
+
 LABELS = {
     "name": "Name of the study",
     "participants": "Participants",
@@ -48,6 +51,41 @@ LABELS = {
     "page.screened_out_code": "Code for being screened out",
     "page.screened_out_redirect": "Address after being screened out",
 }
+# The first option of each list is the recommended one.
+OPTIONS = {
+    "pacing": {
+        "flow": "As they come",
+        "waves": "In waves, from a list",
+        "wait": "One batch at a time",
+    },
+    "reward.kind": {"gaussian": "A rating or other number", "binary": "Yes or no"},
+    "reward.higher_is_better": {"true": "Higher, or yes", "false": "Lower, or no"},
+    "policy.kind": {kind: policy.title for kind, policy in POLICIES.items()},
+    "test.two_sided": {"true": "Two: better or worse", "false": "One: better only"},
+    "test.statistic": {"aw_aipw": f"{STATISTICS['aw_aipw'].title}, a weighted difference in means"}
+    | {name: statistic.title for name, statistic in STATISTICS.items() if name != "aw_aipw"},
+    "test.null": {
+        "replay": "Replayed from the study’s own data",
+        "sealed": "Simulated from your guesses",
+    },
+    "test.comparison": {
+        "pairwise": "Test each arm against the control",
+        "global": "Test that all arms are equal",
+    },
+    "test.rule": {
+        "evidence": "Ranked by the evidence",
+        "coin": "Settled by a coin",
+        "paper": "Rejected, as in its paper",
+        "strict": "Never rejected",
+    },
+}
+_LISTS = {
+    "add-arm": "Arms",
+    "add-before": "Questions before",
+    "add-after": "Questions after",
+    "add-covariate": "Covariates",
+    "add-outcome": "Outcomes",
+}
 _QUESTION = {
     "text": "Question",
     "kind": "Kind of answer",
@@ -64,6 +102,7 @@ _QUESTION = {
     "optional": "May be skipped",
     "reversed": "Reverse-scored",
     "check": "Attention or screening check",
+    "analysed": "Analyse its answers as well",
     "accept": "Answers that pass",
     "accept_min": "Lowest that passes",
     "accept_max": "Highest that passes",
@@ -107,4 +146,6 @@ def full_label(field: str) -> str:
     if name in _ROWS and rest:
         title = row_title(name, int(rest[0]))
         return title if label(field) == "Question" else f"{title}, {label(field).lower()}"
-    return label(field)
+    if field.startswith("page.words."):
+        return "Link and wording"
+    return _LISTS.get(field) or label(field)

@@ -3,23 +3,28 @@
 import re
 from dataclasses import dataclass
 
-from analysis.mathematics.policies import POLICIES
-from analysis.records.design import parse_design
-from analysis.records.errors import DesignError
-from experiment_server.web.dashboard.form.draft import Draft, read_draft
-from experiment_server.web.dashboard.form.labels import LABELS, full_label
-from experiment_server.web.dashboard.form.writing import KEYS, design_data, question_names
+from analysis.presentation.layout.formats import exact
+from analysis.records.design import limits
+from experiment_server.web.dashboard.form.draft import Draft
+from experiment_server.web.dashboard.form.labels import LABELS, OPTIONS, full_label
+from experiment_server.web.dashboard.form.writing import (
+    FLAGS,
+    KEYS,
+    SCORED,
+    is_shown,
+    question_names,
+)
 
 _QUESTION_KEYS = {
     **{key: key for key in ("name", "text", "kind", "options", "values", "min", "max")},
     **{key: key for key in ("low_label", "high_label", "optional", "reversed", "accept")},
     **{"accept_min": "accept_min", "accept_max": "accept_max", "reward": "use"},
 }
-_FILL_IN = "Please fill this in."
-_TEXTS = ("name", ".text")
+_LISTS = {"arms": "arm", "covariates": "covariate", "outcomes": "outcome"}
+_TICKS = (*FLAGS, "optional", "reversed")
 # The remedies that only make sense to someone who is typing TOML.
 _REWORDED = {
-    r"^missing\. Add (\w+ = .*|it\.|a \[reward\] table.*)$": _FILL_IN,
+    r"^missing\. Add (\w+ = .*|it\.|a \[reward\] table.*)$": "Please fill this in.",
     r"^missing\. Add it, or give questions .*": (
         "No question gives the main outcome. Add one, and under “Used as” choose the main outcome."
     ),
@@ -31,8 +36,26 @@ _REWORDED = {
     r"^'' must have 1 to .*": "Give the arm a name.",
     r"Use a choice with values = \[1, 0\]": "Use a yes or no question",
     r"can't be part of a URL": "can't be part of a web address",
-    r"([Ll])eave it out": r"\1eave it blank",
+    r"Under \[\w+\], set (?=\w+ = \")": "Choose ",
+    r"of page\.(before|after)": r"under “Questions \1”",
+    r"to page\.(before|after)": r"to “Questions \1”",
+    r"the design's reward\.min": "the lowest possible value",
+    r"the design's reward\.max": "the highest possible value",
 }
+_OF_ONE_FIELD = {
+    ("add-arm", "must have at least"): "A study needs two arms or more. Add one.",
+    ("options", "must have at least"): "List two options or more, one on each line.",
+    ("use", "a text question"): "Free text can't be the main outcome. Choose another use for it.",
+    ("participants", "must be less"): (
+        f"That makes over {limits.MAX_BATCHES:,} batches. Use fewer people, or larger batches."
+    ),
+    ("reward_timeout", "must be greater"): "Must be more than 0.",
+    ("reward_timeout", "must be less"): f"Must be at most {limits.MAX_TIMEOUT / 60:,.0f}.",
+    ("levels", "list 2 to"): "List two categories or more, or leave it blank for a number.",
+}
+_ENDS = {"min": "the lowest", "max": "the highest"}
+_NEARLY_A_NUMBER = re.compile(r"'(-?\d*)([,.]?)(\d*)(?<=\d) ?(%?)'")
+_SETTING = re.compile(r'([\w.]+) = "(\w+)"')
 _KEY = re.compile(r"(?<![\w.])(?:(?:reward|policy|crowd|test|page)\.)?[a-z_]+(?!\w|\.\w)")
 
 
@@ -45,25 +68,23 @@ class Problem:
 
     @property
     def place(self) -> str:
-        return "Questions after" if self.field == "add-after" else full_label(self.field)
+        return full_label(self.field)
 
 
 def problems_of(error: str, draft: Draft) -> list[Problem]:
-    """One for each line of a DesignError, and those that a blank text keeps from being seen."""
-    problems = _line_by_line(error, draft)
-    blank = [p.field for p in problems if p.message == _FILL_IN and p.field.endswith(_TEXTS)]
-    if blank:
-        try:
-            parse_design(design_data(read_draft(draft.fields() | dict.fromkeys(blank, "x"))))
-        except DesignError as further:
-            problems += _line_by_line(str(further), draft)
-    return list(dict.fromkeys(problems))
-
-
-def _line_by_line(error: str, draft: Draft) -> list[Problem]:
+    """One for each line of a DesignError."""
     lines = re.sub(r"^The design has (a problem\. |\d+ problems\.\n)", "", error).split("\n")
     fields = _fields_by_key(draft)
-    return [_problem(line.removeprefix("- "), fields, draft) for line in lines]
+    problems = [_problem(line.removeprefix("- "), fields, draft) for line in lines]
+    # A range that follows from the questions is wrong only if one of them is.
+    seen = [p for p in problems if p.field not in SCORED or is_shown(draft, p.field)]
+    return seen or problems
+
+
+def doubt_of(warning: str) -> Problem:
+    """A warning about the outcome's scale, beside the field that it ends by naming."""
+    cause, _, key = warning.removesuffix(".").rpartition(" Check ")
+    return Problem(key, cause) if key in KEYS else Problem("add-after", warning)
 
 
 def fields_named(message: str) -> list[str]:
@@ -85,24 +106,70 @@ def _problem(line: str, fields: dict[str, str], draft: Draft) -> Problem:
         return Problem("", line)
     key = max(starts, key=len)
     field, message = fields[key], line[len(key) :].partition(": ")[2]
-    if key in ("arms", "covariates", "outcomes"):  # the message quotes the name at fault
-        row = key.removesuffix("s")
+    if row := _LISTS.get(key):  # the message quotes the name at fault
         for place, typed in enumerate(draft.rows[row]):
-            if message.startswith(repr(typed.get("name", "").strip())):
+            name = typed.get("name", "").strip()
+            if message.startswith((repr(name[:120]), repr(name[:60]))):
                 field = f"{row}.{place}.name"
+    elif field.startswith("covariate.") and re.search("level|printable", message):
+        field = field.replace(".name", ".levels")
+    return Problem(field, _reworded(message, field))
+
+
+def _reworded(message: str, field: str) -> str:
+    part = field if field in LABELS else field.rpartition(".")[2]
+    for (of, start), words in _OF_ONE_FIELD.items():
+        if part == of and message.startswith(start):
+            return words
+    if hint := _number_hint(message):
+        return hint
     for pattern, words in _REWORDED.items():
         message = re.sub(pattern, words, message)
+    if part in ("min", "max", "least", "most", "reversed"):
+        message = re.sub(r"\b(min|max)\b", lambda end: _ENDS[end[0]], message)
+    undo = _undoing(part)
+    message = message.replace("leave it out", undo).replace("Leave it out", undo.capitalize())
+    message = _SETTING.sub(_as_chosen, message)
+    for value, words in OPTIONS.get(field, {}).items():
+        message = message.replace(f'"{value}"', f"“{words}”")
     message = _KEY.sub(lambda m: f"“{LABELS[m[0]]}”" if _is_unmistakable(m[0]) else m[0], message)
-    if "policy.kind" in line:
-        for kind, policy in POLICIES.items():
-            message = message.replace(f'"{kind}"', f"“{policy.title}”")
-    return Problem(field, message[:1].upper() + message[1:])
+    return message[:1].upper() + message[1:]
+
+
+def _number_hint(message: str) -> str:
+    """For a number with a comma or a per cent sign."""
+    if not (typed := "number" in message and _NEARLY_A_NUMBER.search(message)):
+        return ""
+    whole, mark, rest, per_cent = typed.groups("")
+    if "whole number" in message:
+        return f"Must be a whole number, in digits alone; got {typed[0]}."
+    if per_cent:
+        share = exact(float(f"{whole}.{rest}0") / 100)
+        return f"Leave out the per cent sign. As a share, that is {share}."
+    thousands = len(rest) == 3 and whole.strip("-0")
+    other = f", or {whole}{rest} with no comma" if thousands else ""
+    return f"Write {whole or 0}.{rest}, with a point for decimals{other}." if mark == "," else ""
+
+
+def _undoing(part: str) -> str:
+    """What leaving a key out comes to in its field."""
+    if part in OPTIONS:
+        return "choose the other option here" if len(OPTIONS[part]) == 2 else "choose another here"
+    return "untick it" if part in _TICKS else "leave it blank"
+
+
+def _as_chosen(setting: re.Match[str]) -> str:
+    name, value = setting.groups()
+    for key, options in OPTIONS.items():
+        if name in (key, key.partition(".")[2]) and value in options:
+            return f"“{options[value]}” under {key}"
+    return setting[0]
 
 
 def _fields_by_key(draft: Draft) -> dict[str, str]:
     fields = {key: key for key in KEYS} | {key: key for key in draft.values if "words." in key}
     fields |= {"batches": "participants", "reward": "reward.mean", "page.after": "add-after"}
-    fields |= dict.fromkeys(("arms", "covariates", "outcomes"), "")
+    fields |= {key: f"add-{row}" for key, row in _LISTS.items()} | {"page.before": "add-before"}
     if not draft.values.get("page.question"):
         fields["page.question"] = "add-after"
     if draft.values.get("other_language"):

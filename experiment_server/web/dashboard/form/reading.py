@@ -108,12 +108,12 @@ def _question(page: Page, question: Question, when: str, variables: dict[str, An
         row[part] = "\n".join(map(as_typed, value if isinstance(value, list) else [value]))
     if (question.options, question.values) == (yes_and_no(page.language), [1, 0]):
         row["kind"] = "yes_no"
-    if question.is_check:
-        row["check"] = "true"
     declared = variables.get(question.name)
     if declared and declared == variable_of(question, when) and not question.reward:
         del variables[question.name]
         row["use"] = "covariate" if when == "before" else "outcome"
+    if question.is_check:
+        row |= {"check": "true"} | ({} if row["use"] == "record" else {"analysed": "true"})
     return row
 
 

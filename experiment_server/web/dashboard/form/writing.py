@@ -15,7 +15,7 @@ from pydantic import ValidationError
 from analysis.records.design import recommended
 from analysis.records.design.page import WORDS
 from analysis.records.design.questions import Question
-from experiment_server.web.dashboard.form.draft import Draft, Row, carried
+from experiment_server.web.dashboard.form.draft import Draft, Row, carried, use_of
 from experiment_server.web.dashboard.form.labels import LABELS
 from experiment_server.web.hosted.words import words_in
 
@@ -105,7 +105,7 @@ def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
 def _single_fields(draft: Draft) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key in KEYS:
-        if (typed := draft.values.get(key, "").strip()) and _is_shown(draft, key):
+        if (typed := draft.values.get(key, "").strip()) and is_shown(draft, key):
             flat[key] = (
                 typed == "true" if key in FLAGS else _number(typed) if key in NUMBERS else typed
             )
@@ -119,14 +119,15 @@ def _single_fields(draft: Draft) -> dict[str, Any]:
     return flat
 
 
-def _is_shown(draft: Draft, key: str) -> bool:
+def is_shown(draft: Draft, key: str) -> bool:
+    """Whether the form shows this single field, as the other choices stand."""
     values = draft.values
     if key in ("page.low_label", "page.high_label"):
         return draft.hosted and bool(values.get("page.question", "").strip())
     if key.startswith("page."):
         return draft.hosted
     if key in SCORED:
-        scored = draft.hosted and any(row.get("use") == "reward" for row in _asked(draft, "after"))
+        scored = draft.hosted and any(use_of(row) == "reward" for row in _asked(draft, "after"))
         return not scored and (key == "reward.kind" or values.get("reward.kind") != "binary")
     if key == "max_pending":
         return values.get("pacing", "flow") == "flow"
@@ -160,7 +161,7 @@ def _page(draft: Draft, arms: list[str], variables: dict[str, dict[str, Any]]) -
                 question = Question.model_validate(data)
             except ValidationError:
                 continue  # the design's checks will say why
-            if row.get("use") == use and (variable := variable_of(question, when)):
+            if use_of(row) == use and (variable := variable_of(question, when)):
                 variables[f"{use}s"][question.name] = variable
             if question.reward:
                 items.append(question)
@@ -203,7 +204,7 @@ def _question(row: Row, name: str, language: str) -> dict[str, Any]:
     flags = {
         "optional": "optional" in row,
         "reversed": "reversed" in row and kind != "text",
-        "reward": row.get("use") == "reward",
+        "reward": use_of(row) == "reward",
     }
     given = {key: value for key, value in data.items() if value not in ("", [])}
     if "check" in row and not given.keys() & {"accept", "accept_min", "accept_max"}:

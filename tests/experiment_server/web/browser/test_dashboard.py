@@ -41,6 +41,10 @@ def test_the_form_shows_only_the_fields_that_a_choice_needs(dashboard):
         {"Kind of answer": "One of several options", "Attention or screening check": True},
     )
     assert {"after.0.options", "after.0.accept"} <= set(names_shown(dashboard))
+    assert "after.0.use" not in names_shown(dashboard)
+    expect(dashboard.get_by_text("Only recorded, as it is a check")).to_be_visible()
+    fill(dashboard, {"Analyse its answers as well": True})
+    assert "after.0.use" in names_shown(dashboard)
     assert not {"after.0.min", "after.0.accept_min"} & set(names_shown(dashboard))
     fill(dashboard, {"Armwise shows the study to participants": False})
     assert {"reward.kind", "reward.min"} <= set(names_shown(dashboard))
@@ -78,6 +82,7 @@ def test_a_draft_outlives_its_tab_and_its_session_until_it_is_sealed(server, das
     press(dashboard, "Review the study")
     fill(dashboard, {"Admin token": server.token})
     press(dashboard, "Sign in")
+    expect_filled_in(dashboard)
     follow(dashboard, "New study")
     expect(dashboard.get_by_text("didn’t finish, interrupted")).to_be_visible()
     press(dashboard, "Go on with it")

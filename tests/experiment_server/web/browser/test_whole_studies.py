@@ -63,9 +63,8 @@ def build_poster_study(page):
     consent = "It takes two minutes. Read the [privacy notice](https://example.org/privacy)."
     start_form(page, "posters", 8, **{"Consent text": consent, "Format texts with Markdown": True})
     age = {"Question": "How old are you?", "Kind of answer": "A number", "Column name": "age"}
-    add_question(
-        page, "before", age | {"Attention or screening check": True, "Lowest that passes": "18"}
-    )
+    age |= {"Attention or screening check": True, "Lowest that passes": "18"}
+    add_question(page, "before", age | {"Analyse its answers as well": True})
     party = {"Question": "Your party?", "Kind of answer": "One of several options"}
     add_question(page, "before", party | {"Options": "Left\nRight", "Column name": "party"})
     for number, (name, picture) in enumerate(PICTURES.items(), 1):
@@ -82,7 +81,7 @@ def build_poster_study(page):
         press(group(page, f"Question {number} after"), "Another like it")
         item = {"Question": ITEMS[number], "Reverse-scored": number == 2}
         fill(group(page, f"Question {number + 1} after"), item)
-    check = {"Question": "Please choose 2.", "Used as": "Only recorded, or a check"}
+    check = {"Question": "Please choose 2."}
     add_question(
         page, "after", check | {"Attention or screening check": True, "Answers that pass": "2"}
     )
