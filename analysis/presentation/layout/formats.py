@@ -75,9 +75,9 @@ def percent(share: float | None, decimals: int = 1) -> str:
     return f"{share:.{decimals}%}"
 
 
-def margin(error: float) -> str:
-    """The 95% margin of a simulated share with this standard error: `3 points`."""
-    return count(max(round(196 * error), 1), "point")
+def margin(error: float) -> int:
+    """The 95% margin of a simulated share with this standard error, in percentage points."""
+    return max(round(196 * error), 1)
 
 
 def error_rate(share: float | None) -> str:

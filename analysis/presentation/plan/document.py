@@ -93,7 +93,8 @@ def summary(plan: Plan) -> list[Block]:
             f" Equal allocation would give it to {percent(1 / len(design.arms), 0)}, and have "
             f"{percent(equal.test.power, 0)} power."
         )
-    details.append(f"The simulation gives the power to within {margin(primary.power.se)}.")
+    points = count(margin(primary.power.se), "percentage point")
+    details.append(f"The power is good to about {points}.")
     if design.reward.explained and primary.null == "replay":
         details.append(
             "Replayed tests of means, and equal allocation, are adjusted for covariates that "

@@ -107,7 +107,7 @@ def test_settings_are_shown_as_they_were_typed(researcher, form):
     review = text_of(researcher.submit(form, FILLED | changes, action="review"))
     for shown in ("at least 12.5% for each arm", "The aim is 1.25%", "mean 4.1234567 "):
         assert shown in review
-    assert re.search(r"better by 0.6, give or take [1-3] points?\.", review)
+    assert re.search(r"better by 0.6\. The simulation is good to about [1-3] percentage", review)
 
 
 def test_waves_are_resized_in_the_form_as_the_search_resizes_them(researcher, form):
