@@ -5,10 +5,18 @@ services:
       context: ..
       dockerfile: deploy/Dockerfile
     environment:
+      # Compose passes on only what is listed here. An empty value means the default.
+      ARMWISE_ACCESS_LOG: ${ARMWISE_ACCESS_LOG:-}
       ARMWISE_ADMIN_TOKEN: ${ARMWISE_ADMIN_TOKEN:?set it in .env}
-      ARMWISE_DB: postgresql://armwise@postgres/armwise
+      ARMWISE_DB: ${ARMWISE_DB:-postgresql://armwise@postgres/armwise}
+      ARMWISE_HOST: ${ARMWISE_HOST:-0.0.0.0}
+      ARMWISE_JOBS: ${ARMWISE_JOBS:-}
+      ARMWISE_PORT: ${ARMWISE_PORT:-8000}
+      ARMWISE_PROLIFIC_TOKEN: ${ARMWISE_PROLIFIC_TOKEN:-}
+      ARMWISE_PROLIFIC_URL: ${ARMWISE_PROLIFIC_URL:-}
       ARMWISE_PUBLIC_URL: https://${ARMWISE_DOMAIN:?set it in .env}
-      ARMWISE_TRUSTED_PROXIES: "*" # no port is published, so only Caddy can call
+      ARMWISE_TOKEN_FILE: ${ARMWISE_TOKEN_FILE:-}
+      ARMWISE_TRUSTED_PROXIES: ${ARMWISE_TRUSTED_PROXIES:-*} # no port is published: only Caddy calls
       ARMWISE_WORKERS: ${ARMWISE_WORKERS:-2}
       PGPASSWORD: ${POSTGRES_PASSWORD:?set it in .env} # outside the URL, it needs no escaping
     depends_on:
@@ -37,7 +45,7 @@ services:
     image: caddy:2
     environment:
       ARMWISE_DOMAIN: ${ARMWISE_DOMAIN:?set it in .env}
-      ARMWISE_UPSTREAM: armwise:8000
+      ARMWISE_UPSTREAM: armwise:${ARMWISE_PORT:-8000}
     ports:
       - "80:80"
       - "443:443"

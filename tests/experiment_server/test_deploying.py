@@ -13,6 +13,7 @@ import httpx
 import pytest
 import yaml
 
+from experiment_server import settings
 from experiment_server.client import Client
 from tests.experiment_server.harness import eventually, small_design
 
@@ -22,6 +23,43 @@ DEPLOY = Path(__file__).parents[2] / "deploy"
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return str(listener.getsockname()[1])
+
+
+def composed(service, given):
+    """A service's environment, as Compose fills it in from the variables in .env."""
+
+    def fill(match):
+        name, operator, otherwise = match.groups()
+        assert given.get(name) or operator == "-", f"{name} must be set"
+        return given.get(name) or otherwise
+
+    listed = yaml.safe_load((DEPLOY / "compose.yaml").read_bytes())["services"][service]
+    place = re.compile(r"\$\{(\w+):([-?])([^}]*)\}")
+    return {name: place.sub(fill, value) for name, value in listed["environment"].items()}
+
+
+def test_every_setting_reaches_the_container():
+    given = {name: f"the value of {name}" for name in settings.variables()}
+    given |= {"ARMWISE_DOMAIN": "study.example.org", "POSTGRES_PASSWORD": "secret"}
+    inside = composed("armwise", given)
+    wanted = given | {"ARMWISE_PUBLIC_URL": "https://study.example.org"}
+    assert [name for name in settings.variables() if inside.get(name) != wanted[name]] == []
+    assert composed("caddy", given)["ARMWISE_UPSTREAM"] == f"armwise:{given['ARMWISE_PORT']}"
+
+
+def test_the_example_filled_in_leaves_the_other_settings_at_their_defaults():
+    example = re.findall(r"^(\w+)=", (DEPLOY / "env.example").read_text("utf-8"), re.M)
+    assert settings.load_settings(composed("armwise", dict.fromkeys(example, "filled-in"))) == (
+        settings.Settings(
+            host="0.0.0.0",
+            db="postgresql://armwise@postgres/armwise",
+            workers=2,
+            admin_token="filled-in",
+            public_url="https://filled-in",
+            trusted_proxies="*",
+            prolific_token="filled-in",
+        )
+    )
 
 
 def test_the_containers_health_check_follows_the_port(server):
