@@ -8,6 +8,7 @@ from experiment_server.api.access import service_of
 from experiment_server.api.bodies import read_fields
 from experiment_server.api.openapi import replies
 from experiment_server.api.studies import Admin
+from experiment_server.prolific.drafting import OFFER_FIELDS
 from experiment_server.prolific.recruiter import Recruitment
 
 router = APIRouter(prefix="/v1/studies/{name}/prolific", tags=["prolific"])
@@ -17,28 +18,30 @@ _ERRORS = (
 )
 
 
-def _takes(**example: str) -> dict[str, Any]:
-    fields = {name: {"type": ["string", "number"]} for name in example}
+def _takes(*names: str, **example: str) -> dict[str, Any]:
+    fields = {name: {"type": ["string", "number"]} for name in names or example}
     body = {"schema": {"type": "object", "properties": fields}, "example": example}
     return {"requestBody": {"content": {"application/json": body}}}
 
 
 @router.get("", responses=replies())
 async def prolific_status(name: str, request: Request, service: Admin) -> Recruitment:
-    """The study on Prolific, and who is on one side only. Asks Prolific each time."""
+    """The study on Prolific, and everybody as each side knows them. Asks Prolific each time."""
     return await service.prolific.recruitment(name, _address(request))
 
 
 @router.post(
     "/draft",
     responses=replies(*_ERRORS, "invalid_draft", "closed"),
-    openapi_extra=_takes(minutes="5", payment="0.90", description="Read and rate a message."),
+    openapi_extra=_takes(
+        *OFFER_FIELDS, minutes="5", payment="0.90", description="Read and rate a message."
+    ),
 )
 async def prolific_draft(name: str, request: Request, service: Admin) -> Recruitment:
-    """Make an unpublished study on Prolific, and link it. A repeat makes no second one."""
+    """Make an unpublished study on Prolific, and link it. A repeat changes the same one."""
     fields = await read_fields(request)
-    offer = (fields.other(key) for key in ("minutes", "payment", "description"))
-    return await service.prolific.draft(name, _address(request), *offer)
+    offer = {key: fields.other(key) for key in OFFER_FIELDS}
+    return await service.prolific.draft(name, _address(request), offer)
 
 
 @router.post(

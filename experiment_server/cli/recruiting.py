@@ -14,12 +14,7 @@ app = typer.Typer(
     help="Recruit on Prolific. Armwise never publishes, approves or pays there.",
     no_args_is_help=True,
 )
-_LISTS = {
-    "returned_after_answering": "Returned or timed out after answering",
-    "finished_without_answering": "Finished on Prolific, with no answer here",
-    "only_in_armwise": "Only in Armwise",
-    "only_on_prolific": "Only on Prolific",
-}
+_GROUPS = {"look": "Need a look", "ready": "Ready to approve", "other": "Everybody else"}
 
 
 @app.command()
@@ -32,13 +27,28 @@ def draft(
     description: Annotated[
         str | None, typer.Option(help="What people read before they accept.")
     ] = None,
+    screen_out_payment: Annotated[
+        str | None, typer.Option(help="What Prolific pays somebody who is screened out: 0.15")
+    ] = None,
+    screen_out_slots: Annotated[
+        int | None, typer.Option(help="How many of those it pays before it pauses the study.")
+    ] = None,
+    project: Annotated[
+        str | None, typer.Option(help="The project's id on Prolific, or the address of its page.")
+    ] = None,
     url: Url = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Make an unpublished study on Prolific, with the link, places, codes and cap filled in."""
+    """Make or change an unpublished study on Prolific, with its link, places, codes and cap."""
     with connect(url) as client:
         reply = client.prolific_draft(
-            study, minutes=minutes, payment=payment, description=description
+            study,
+            minutes=minutes,
+            payment=payment,
+            description=description,
+            screen_out_payment=screen_out_payment,
+            screen_out_slots=screen_out_slots,
+            project=project,
         )
     _present(study, reply, as_json)
 
@@ -57,7 +67,7 @@ def link(
 
 @app.command()
 def status(study: Study, url: Url = None, as_json: JsonFlag = False) -> None:
-    """Show who returned after answering, and which ids are on one side only."""
+    """List everybody with both statuses and their code, those who need a look first."""
     with connect(url) as client:
         _present(study, client.prolific_status(study), as_json)
 
@@ -85,18 +95,26 @@ def _blocks(study: str, reply: Mapping[str, Any]) -> Iterator[Block]:
     facts = {
         "Title": reply["title"],
         "State": reply["state"] and reply["state"].lower(),
+        "Payment": reply["payment"],
+        "Minutes": reply["minutes"] and f"{reply['minutes']:,}",
+        "Minutes allowed": reply["minutes_allowed"] and f"{reply['minutes_allowed']:,}",
+        "Screen-outs": reply["screen_out_payment"]
+        and f"{reply['screen_out_payment']} each, for up to {reply['screen_out_slots']:,}",
+        "Places": reply["places"] and f"{reply['places']:,}",
+        "Project": reply["project"],
         "Submissions": comparison and f"{comparison['submissions']:,}",
         "Page": reply["address"],
     }
     yield Facts([(label, value) for label, value in facts.items() if value])
-    lists = {title: comparison.get(key) for key, title in _LISTS.items()}
+    everybody = comparison.get("people", ())
+    lists = {title: [p for p in everybody if p["group"] == key] for key, title in _GROUPS.items()}
     for title, people in {**lists, "Let in unchecked": reply["unchecked"]}.items():
         if people:
             keys = ("participant", "status", "prolific_status", "code")
             rows = [[person[key] or "–" for key in keys] for person in people]
-            yield Table(["Participant", "In Armwise", "On Prolific", "Code"], rows, title, labels=4)
-    if comparison and comparison["submissions"] and not any(lists.values()):
-        yield Paragraph("The two sides agree.")
+            notes = [f"{p['participant']}: {' '.join(p['notes'])}" for p in people if p["notes"]]
+            columns = ["Participant", "In Armwise", "On Prolific", "Code"]
+            yield Table(columns, rows, f"{title} ({len(rows):,})", notes, labels=4)
     problem = [reply["problem"]] if reply["problem"] else []
     yield Warnings([*problem, *(warning["message"] for warning in reply["warnings"])])
     if reply["state"] == "UNPUBLISHED":

@@ -1,46 +1,60 @@
-"""The study on Prolific that suits a design, and where a real one departs from it."""
+"""The study on Prolific that suits a design."""
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
 from analysis.records.design import Design
-from analysis.records.errors import Notice
+from experiment_server.prolific.counterpart import SCREEN_OUT, Counterpart, ScreenOut
+from experiment_server.prolific.gateway import find_id
 from experiment_server.refusal import Refusal
 
 MAX_DESCRIPTION_LENGTH = 10_000
+OFFER_FIELDS = (
+    *("minutes", "payment", "description"),
+    *("screen_out_payment", "screen_out_slots", "project"),
+)
 _IDS = "PROLIFIC_PID={{%PROLIFIC_PID%}}&SESSION_ID={{%SESSION_ID%}}"
-_HOURLY_PAY_IN_DOUBT = 100_00
+_AMPLE_MINUTES = 30
 
 
 @dataclass(frozen=True)
 class Offer:
-    """What participants are told before they accept. The payment is in cents or pence."""
+    """What the researcher chooses for a draft. The payment is in cents or pence."""
 
     minutes: int
     payment: int
     description: str
+    screen_out: ScreenOut | None
+    project: str
 
 
-def read_offer(minutes: object, payment: object, description: object) -> Offer:
-    """From fields as they were typed, with the payment in pounds or dollars."""
-    length, amount = str(minutes).strip(), str(payment).strip().replace(",", ".")
-    if not re.fullmatch("[1-9][0-9]{0,2}", length):
+def read_offer(design: Design, fields: Mapping[str, object]) -> Offer:
+    """From `OFFER_FIELDS` as they were typed, with payments in pounds or dollars."""
+    typed = {
+        key: "" if fields.get(key) is None else str(fields[key]).strip() for key in OFFER_FIELDS
+    }
+    if not re.fullmatch("[1-9][0-9]{0,2}", typed["minutes"]):
         raise _invalid("minutes: say how long the study takes, as a whole number from 1 to 999.")
-    if not re.fullmatch(r"[0-9]{0,4}(\.[0-9]{1,2}|[0-9])", amount) or not Decimal(amount):
+    if not (payment := _cents(typed["payment"])):
         raise _invalid(
             "payment: say what each participant is paid, in your account's pounds or dollars, "
             "such as 1.50."
         )
-    text = "" if description is None else str(description).strip()
+    text = typed["description"]
     if len(text) > MAX_DESCRIPTION_LENGTH or re.search("[\x00\ud800-\udfff]", text):
         raise _invalid(f"description: use up to {MAX_DESCRIPTION_LENGTH:,} characters of text.")
-    about = f"A survey that takes about {length} minute{'s' * (length != '1')}."
-    return Offer(int(length), int(Decimal(amount) * 100), text or about)
+    project = find_id(typed["project"], "projects") or ""
+    if typed["project"] and not project:
+        raise _invalid("project: give the address of the project's page on Prolific, or its id.")
+    screen_out = _screen_out(
+        design, payment, typed["screen_out_payment"], typed["screen_out_slots"]
+    )
+    return Offer(int(typed["minutes"]), payment, text, screen_out, project)
 
 
 def cap(design: Design) -> int:
@@ -52,9 +66,38 @@ def cap(design: Design) -> int:
     return min(wanted, max(1, design.max_pending * 4 // 5)) if design.max_pending else wanted
 
 
+def least_allowed(minutes: int) -> int:
+    """The shortest time limit that Prolific takes for a study of this length."""
+    return math.ceil(2 + 2 * minutes + 2 * math.sqrt(minutes))
+
+
 def study_url(link: str) -> str:
     """The hosted page's link, with the placeholders that Prolific fills in."""
     return f"{link}{'&' if '?' in link else '?'}{_IDS}"
+
+
+def codes(design: Design) -> dict[str, str]:
+    """Each completion code of the page, with Prolific's type for it."""
+    found: dict[str, str] = {}
+    if page := design.page:
+        for kind, shown, redirect in (
+            ("COMPLETED", page.completion_code, page.redirect),
+            ("SCREENED_OUT", page.screened_out_code, page.screened_out_redirect),
+            ("NO_CONSENT", page.decline_code, page.decline_redirect),
+        ):
+            for code in (shown, *parse_qs(urlsplit(redirect or "").query).get("cc", ())):
+                if code:
+                    found.setdefault(code, kind)
+    return found
+
+
+def screen_out_code(design: Design) -> str | None:
+    """The code that only those who are screened out hand in. One code alone may pay them.
+
+    Of a shown code and a redirect's, it is the redirect's, to which the page's button leads.
+    """
+    own = [code for code, kind in codes(design).items() if kind == "SCREENED_OUT"]
+    return own[-1] if own else None
 
 
 def obstacle(design: Design) -> str | None:
@@ -64,7 +107,7 @@ def obstacle(design: Design) -> str | None:
             "A draft sends people to the hosted page, and this design has none. Make the study on "
             "Prolific with your survey's address, then link it."
         )
-    if "COMPLETED" not in _codes(design).values():
+    if "COMPLETED" not in codes(design).values():
         return (
             "Prolific needs a completion code, and this design has none. Copy it to a new study "
             "with page.completion_code."
@@ -73,120 +116,105 @@ def obstacle(design: Design) -> str | None:
 
 
 def draft(design: Design, link: str, internal_name: str, offer: Offer) -> dict[str, Any]:
-    """The body of the call that creates the study. No code approves or pays by itself."""
+    """The body of the call that creates the study. No code approves anybody by itself."""
     if cause := obstacle(design):
         raise _invalid(cause)
-    review = {"action": "MANUALLY_REVIEW"}
-    declined = {"action": "REQUEST_RETURN", "return_reason": "Did not consent"}
     return {
         # Not the design's name, which may give the hypothesis away.
         "name": (design.page and design.page.title) or "A short study",
         "internal_name": internal_name,
-        "description": offer.description,
-        "external_study_url": study_url(link),
-        "prolific_id_option": "url_parameters",
+        "description": offer.description or _about(offer.minutes),
         "total_available_places": design.participants,
-        "estimated_completion_time": offer.minutes,
-        "reward": offer.payment,
-        "completion_codes": [
-            {
-                "code": code,
-                "code_type": kind,
-                "actions": [declined if kind == "NO_CONSENT" else review],
-            }
-            for code, kind in _codes(design).items()
-        ],
+        "completion_codes": list(_code_entries(design, offer).values()),
         "submissions_config": {"max_concurrent_submissions": cap(design)},
+        **_terms(design, link, offer),
     }
 
 
-def departures(design: Design, link: str | None, theirs: Mapping[str, Any]) -> Iterator[Notice]:
-    """What the researcher should change on Prolific. `link` is the hosted page's, if any."""
-    if link:
-        yield from _page_departures(design, link, theirs)
-    places = _number(theirs, "total_available_places")
-    if places and places < design.participants:
-        yield Notice(
-            "prolific_places",
-            f"The study on Prolific has {places:,} places, and the design needs "
-            f"{design.participants:,} participants. Add places there.",
+def revision(design: Design, link: str, offer: Offer, theirs: Counterpart) -> dict[str, Any]:
+    """The body of the call that gives a draft this offer. The researcher's other edits stay."""
+    entries, paying = _code_entries(design, offer), screen_out_code(design)
+    kept = {
+        code: entry
+        for code, entry in theirs.codes.items()
+        if code != paying or theirs.screen_out == offer.screen_out
+    }
+    body = {"completion_codes": list((entries | kept).values()), **_terms(design, link, offer)}
+    if offer.description or theirs.description == _about(theirs.minutes):
+        body["description"] = offer.description or _about(offer.minutes)
+    return body
+
+
+def is_offered(offer: Offer, theirs: Counterpart) -> bool:
+    """Whether the study has this length, payment and project already."""
+    terms = (theirs.minutes, theirs.payment, theirs.screen_out)
+    in_project = offer.project in ("", theirs.project)
+    return in_project and terms == (offer.minutes, offer.payment, offer.screen_out)
+
+
+def _terms(design: Design, link: str, offer: Offer) -> dict[str, Any]:
+    least = least_allowed(offer.minutes)
+    # Within reward_timeout, so that whoever finishes in Prolific's time counts. Not all of a long
+    # one, since somebody who wanders off blocks one of the few simultaneous places until then.
+    held = (design.reward_timeout or math.inf) / 60
+    return {
+        "external_study_url": study_url(link),
+        "prolific_id_option": "url_parameters",
+        "estimated_completion_time": offer.minutes,
+        "maximum_allowed_time": max(least, int(min(held, max(2 * least, _AMPLE_MINUTES)))),
+        "reward": offer.payment,
+        **({"project": offer.project} if offer.project else {}),
+    }
+
+
+def _code_entries(design: Design, offer: Offer) -> dict[str, Mapping[str, Any]]:
+    def action(code: str, kind: str) -> dict[str, Any]:
+        if kind == "NO_CONSENT":
+            return {"action": "REQUEST_RETURN", "return_reason": "Did not consent"}
+        if (paid := offer.screen_out) and code == screen_out_code(design):
+            return {
+                "action": SCREEN_OUT,
+                "fixed_screen_out_reward": paid.payment,
+                "slots": paid.slots,
+            }
+        return {"action": "MANUALLY_REVIEW"}
+
+    return {
+        code: {"code": code, "code_type": kind, "actions": [action(code, kind)]}
+        for code, kind in codes(design).items()
+    }
+
+
+def _screen_out(design: Design, full_payment: int, payment: str, slots: str) -> ScreenOut | None:
+    if not payment and not slots:
+        return None
+    if screen_out_code(design) is None:
+        raise _invalid(
+            "screen_out_payment: this design gives those who are screened out no code of their "
+            "own, so Prolific can't tell who they are. Leave it out."
         )
-    at_once = _number(theirs.get("submissions_config"), "max_concurrent_submissions")
-    if not 0 < at_once <= cap(design):
-        yield Notice(
-            "prolific_cap",
-            f"On Prolific, limit the participants who take part at once to {cap(design):,}. With "
-            "more, people may be kept waiting, or be assigned before there are rewards to learn "
-            "from.",
+    if not 0 < _cents(payment) < full_payment:
+        raise _invalid(
+            "screen_out_payment: say what somebody who is screened out is paid, such as 0.15. It "
+            "must be less than the full payment."
         )
-    if minutes := max(0, _number(theirs, "estimated_completion_time")):
-        yield from _offer_departures(design, minutes, theirs)
-
-
-def _page_departures(design: Design, link: str, theirs: Mapping[str, Any]) -> Iterator[Notice]:
-    ours, given = urlsplit(link), str(theirs.get("external_study_url"))
-    address, _, query = given.partition("?")
-    if ours.hostname in ("localhost", "127.0.0.1", "::1"):
-        yield Notice(
-            "prolific_local",
-            "Only this computer can open the study's link. Before you publish, run Armwise at a "
-            "public address and set ARMWISE_PUBLIC_URL to it.",
+    if not re.fullmatch("[1-9][0-9]{0,5}", slots):
+        raise _invalid(
+            "screen_out_slots: say how many screened-out people you will pay at most, as a whole "
+            "number such as 100."
         )
-    if (
-        address != link.partition("?")[0]
-        or any(parse_qs(query).get(key) != value for key, value in parse_qs(ours.query).items())
-        or "{{%PROLIFIC_PID%}}" not in query
-    ):
-        yield Notice(
-            "prolific_link",
-            "The study on Prolific does not send people to this study's present link with their "
-            f"id. Change its URL to `{study_url(link)}`",
-        )
-    listed = theirs.get("completion_codes")
-    known = [each.get("code") for each in listed or () if isinstance(each, dict)]
-    if unknown := [code for code in _codes(design) if code not in known]:
-        yield Notice(
-            "prolific_codes",
-            "The hosted page gives out completion codes that the study on Prolific doesn't have: "
-            f"{', '.join(unknown)}. Add them there.",
-        )
+    return ScreenOut(_cents(payment), int(slots))
 
 
-def _offer_departures(design: Design, minutes: int, theirs: Mapping[str, Any]) -> Iterator[Notice]:
-    if (hourly := _number(theirs, "reward") * 60 / minutes) > _HOURLY_PAY_IN_DOUBT:
-        yield Notice(
-            "prolific_payment",
-            f"The payment comes to {hourly / 100:,.0f} pounds or dollars an hour. If you meant "
-            "pence or cents, change it on Prolific before you publish.",
-        )
-    allowed = math.ceil(2 + 2 * minutes + 2 * math.sqrt(minutes))  # the least that Prolific gives
-    if design.reward_timeout and design.reward_timeout < 60 * allowed:
-        yield Notice(
-            "prolific_timeout",
-            f"Prolific gives people at least {allowed:,} minutes, and the design holds a place for "
-            f"{design.reward_timeout / 60:,.3g}. Whoever takes longer is paid but doesn't count. "
-            "A copy of the study with a longer reward_timeout avoids that.",
-        )
+def _cents(typed: str) -> int:
+    """0 for what is not an amount of pounds or dollars."""
+    amount = typed.replace(",", ".")
+    is_amount = re.fullmatch(r"[0-9]{0,4}(\.[0-9]{1,2}|[0-9])", amount)
+    return int(Decimal(amount) * 100) if is_amount else 0
 
 
-def _codes(design: Design) -> dict[str, str]:
-    """Each completion code of the page, with Prolific's type for it."""
-    codes: dict[str, str] = {}
-    if page := design.page:
-        for kind, shown, redirect in (
-            ("COMPLETED", page.completion_code, page.redirect),
-            ("SCREENED_OUT", page.screened_out_code, page.screened_out_redirect),
-            ("NO_CONSENT", page.decline_code, page.decline_redirect),
-        ):
-            for code in (shown, *parse_qs(urlsplit(redirect or "").query).get("cc", ())):
-                if code:
-                    codes.setdefault(code, kind)
-    return codes
-
-
-def _number(table: object, key: str) -> int:
-    value = table.get(key) if isinstance(table, Mapping) else None
-    return int(value) if isinstance(value, int | float) and math.isfinite(value) else 0
+def _about(minutes: int) -> str:
+    return f"A survey that takes about {minutes} minute{'s' * (minutes != 1)}."
 
 
 def _invalid(message: str) -> Refusal:

@@ -8,6 +8,7 @@ from typing import Any
 
 import httpx
 
+from experiment_server.prolific.counterpart import Counterpart, read_counterpart
 from experiment_server.refusal import Refusal
 
 PATIENCE = 20.0
@@ -38,10 +39,15 @@ class ProlificError(Refusal):
 class Submission:
     """One person's attempt at a study on Prolific."""
 
+    id: str
     participant: str
     status: str
     code: str | None
     """The completion code that they handed in."""
+
+    @property
+    def is_under_way(self) -> bool:
+        return self.status in ("RESERVED", "ACTIVE")
 
     @property
     def has_finished(self) -> bool:
@@ -51,22 +57,40 @@ class Submission:
     def has_left(self) -> bool:
         return self.status in ("RETURNED", "TIMED-OUT")
 
+    @property
+    def is_void(self) -> bool:
+        """Whether Prolific gives their place to somebody else."""
+        return self.has_left or self.status in ("REJECTED", "SCREENED OUT")
+
+
+@dataclass(frozen=True)
+class Project:
+    """A folder of studies on Prolific. Its workspace holds the money that pays for them."""
+
+    id: str
+    title: str
+
 
 def is_id(text: str) -> bool:
     """Whether this could be one of Prolific's ids, and so is safe in a path."""
     return re.fullmatch("[0-9a-f]{24}", text) is not None
 
 
+def find_id(raw: object, kind: str) -> str | None:
+    """The id of one of the `studies` or `projects`, from itself or the address of its page."""
+    found = re.search(rf"(?:^|/{kind}/)([0-9a-f]{{24}})(?:$|[/?#])", str(raw).strip().lower())
+    return found[1] if found else None
+
+
 def read_id(raw: object) -> str:
-    """A study's id, from the id itself or the address of its page on Prolific."""
-    found = re.search(r"(?:^|/studies/)([0-9a-f]{24})(?:$|[/?#])", str(raw).strip().lower())
-    if found is None:
+    """A study's id, which must be there."""
+    if (found := find_id(raw, "studies")) is None:
         raise Refusal(
             "invalid_prolific_id",
             "id: give the study's id on Prolific, which has 24 letters and digits, or the address "
             "of its page there.",
         )
-    return found[1]
+    return found
 
 
 class Gateway:
@@ -80,36 +104,67 @@ class Gateway:
         if "_http" in vars(self):
             await self._http.aclose()
 
-    async def create_study(self, body: Mapping[str, Any]) -> dict[str, Any]:
+    async def create_study(self, body: Mapping[str, Any]) -> Counterpart:
         """A new unpublished study."""
-        return _with_id(await self._call("POST", "studies/", json=body))
+        return _counterpart(await self._call("POST", "studies/", json=body))
 
-    async def study(self, prolific_id: str) -> dict[str, Any] | None:
+    async def change_draft(self, prolific_id: str, body: Mapping[str, Any]) -> Counterpart:
+        """The draft with these fields changed. Prolific refuses if it has been published."""
+        return _counterpart(await self._call("PATCH", f"studies/{prolific_id}/", json=body))
+
+    async def study(self, prolific_id: str) -> Counterpart | None:
         """The study, if this account has it."""
         found = await self._find(f"studies/{prolific_id}/")
-        return None if found is None else _with_id(found)
+        return None if found is None else _counterpart(found)
 
-    async def study_named(self, internal_name: str) -> dict[str, Any] | None:
+    async def study_named(self, internal_name: str) -> Counterpart | None:
         """The study of that internal name, in full, if there is one."""
         listed = [row async for row in self._rows("studies/", {})]
         named = (row for row in listed if row.get("internal_name") == internal_name)
-        return await self.study(_with_id(row)["id"]) if (row := next(named, None)) else None
+        return await self.study(_id(row)) if (row := next(named, None)) else None
 
-    async def submission(self, submission_id: str, prolific_id: str) -> Submission | None:
-        """The submission, if it exists and belongs to that study."""
+    async def projects(self) -> list[Project]:
+        """Those of all the account's workspaces, each titled with its workspace too."""
+        return [
+            Project(_id(row), f"{row.get('title')} ({workspace.get('title')})")
+            async for workspace in self._rows("workspaces/", {})
+            async for row in self._rows(f"workspaces/{_id(workspace)}/projects/", {})
+        ]
+
+    async def submission(
+        self, submission_id: str, prolific_id: str
+    ) -> tuple[Submission, str] | None:
+        """The submission and its study's id, if that is this study or a child of it.
+
+        A quota or representative sample runs as one child study for each group of people.
+        """
         row = await self._find(f"submissions/{submission_id}/")
-        if row is None or row.get("study_id") != prolific_id:
+        if row is None or prolific_id not in (row.get("study_id"), row.get("parent_study_id")):
             return None
-        return _submission(row, "participant", "entered_code")
+        return _submission(row, "participant", "entered_code"), str(row.get("study_id"))
 
-    async def submissions(self, prolific_id: str) -> dict[str, Submission]:
-        """By participant. Of several by one person, one that they haven't left counts."""
+    async def submissions(
+        self, prolific_id: str, children: Mapping[str, str]
+    ) -> dict[str, Submission]:
+        """By participant. Of several by one person, one that isn't void counts.
+
+        `children` has a submission's id for each known child study. Prolific doesn't say whether
+        the parent's list holds theirs, so a child whose submission is missing is listed too.
+        """
+        listed = await self._submissions(prolific_id)
+        seen = {each.id for each in listed}
+        for child in [child for child, example in children.items() if example not in seen]:
+            listed += await self._submissions(child)
         found: dict[str, Submission] = {}
-        async for row in self._rows("submissions/", {"study": prolific_id}):
-            new = _submission(row, "participant_id", "study_code")
-            if new.participant not in found or found[new.participant].has_left:
+        for new in listed:
+            if new.participant not in found or found[new.participant].is_void:
                 found[new.participant] = new
         return found
+
+    async def _submissions(self, prolific_id: str) -> list[Submission]:
+        # Oldest first, or each arrival would shift the pages while they are being read.
+        rows = self._rows("submissions/", {"study": prolific_id, "ordering": "started_at"})
+        return [_submission(row, "participant_id", "study_code") async for row in rows]
 
     async def _find(self, path: str) -> dict[str, Any] | None:
         try:
@@ -230,14 +285,18 @@ def _words(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def _with_id(study: dict[str, Any]) -> dict[str, Any]:
-    if not is_id(str(study.get("id"))):
+def _id(row: Mapping[str, Any]) -> str:
+    if not is_id(found := str(row.get("id"))):
         raise _unavailable(_UNREADABLE)
-    return study
+    return found
+
+
+def _counterpart(study: Mapping[str, Any]) -> Counterpart:
+    return read_counterpart(_id(study), study)
 
 
 def _submission(row: Mapping[str, Any], id_field: str, code_field: str) -> Submission:
     participant, status, code = row.get(id_field), row.get("status"), row.get(code_field)
     if not isinstance(participant, str) or not isinstance(status, str):
         raise _unavailable(_UNREADABLE)
-    return Submission(participant, status, str(code) if code else None)
+    return Submission(str(row.get("id")), participant, status, str(code) if code else None)

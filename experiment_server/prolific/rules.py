@@ -46,7 +46,7 @@ def settle(
     submissions: Mapping[str, Submission],
     people: Sequence[str],
 ) -> None:
-    """Of these people, unmark those whom Prolific knows, and release those who have left."""
+    """Of these people, unmark those whom Prolific knows, and release those who are out."""
     if ledger.study.prolific_id != prolific_id:
         return
     ledger.study.prolific_error = None
@@ -54,7 +54,7 @@ def settle(
         submission = submissions.get(participant)
         if submission and (assignment := ledger.by_participant(participant)):
             _mark(ledger, assignment, unchecked=False)
-            if submission.has_left:
+            if submission.is_void:
                 participation.release(ledger, Who(None, participant), now)
 
 

@@ -46,9 +46,11 @@ class Watcher:
         self._passes: dict[tuple[str, str], float] = {}
         """Who passed and when, so that a waiting screen doesn't ask Prolific every second."""
         self._waiting: dict[tuple[str, str], float] = {}
+        self._children: defaultdict[str, dict[str, str]] = defaultdict(dict)
+        """For each study on Prolific, the child studies that people came from, by a submission."""
 
     async def check(self, study: Study, raw_participant: object, session: str | None) -> Check:
-        """Whether this person has a submission that they have not left."""
+        """Whether this person has a submission that holds a place."""
         if (prolific_id := study.prolific_id) is None or study.state == "closed":
             return "passed"
         try:
@@ -115,13 +117,21 @@ class Watcher:
             return True
         found = None
         if session and is_id(session):
-            found = await self._gateway.submission(session, prolific_id)
-        if found is None or found.participant != participant or found.has_left:
+            found = await self._by_session(session, prolific_id)
+        if found is None or found.participant != participant or found.is_void:
             found = (await self.poll(name, prolific_id)).get(participant)
-        if found is None or found.has_left:
+        if found is None or found.is_void:
             return False
         self._passes[prolific_id, participant] = time.monotonic()
         return True
+
+    async def _by_session(self, session: str, prolific_id: str) -> Submission | None:
+        if (found := await self._gateway.submission(session, prolific_id)) is None:
+            return None
+        submission, study_id = found
+        if study_id != prolific_id:
+            self._children[prolific_id].setdefault(study_id, submission.id)
+        return submission
 
     async def _poll_if_due(self, name: str) -> None:
         try:
@@ -137,7 +147,7 @@ class Watcher:
         # Read first: whoever enrols after this may be newer than the list.
         people = await in_time(store.readers.submit(store.read_study, name, history.unsettled))
         try:
-            found = await self._gateway.submissions(prolific_id)
+            found = await self._gateway.submissions(prolific_id, self._children[prolific_id])
         except ProlificError as error:
             await self._note_failure(name, prolific_id, error)
             return error

@@ -1,5 +1,6 @@
 """A server that talks to the stand-in, and never to Prolific."""
 
+import re
 import time
 
 import pytest
@@ -7,7 +8,7 @@ import pytest
 from experiment_server.prolific import watching
 from tests.experiment_server.harness import Clock, server_thread
 from tests.experiment_server.prolific.stand_in import StandIn
-from tests.experiment_server.web.visits import hosted
+from tests.experiment_server.web.visits import Visitor, hosted
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +35,11 @@ def prolific(running):
     server, prolific = running
     yield prolific
     prolific.failure = prolific.retry_after = prolific.next_pages_at = None
+    prolific.lists_children = True
     prolific.answering.set()
+    # Armwise never publishes, approves, pays or adds places: it writes to drafts and nothing else.
+    writes = {f"{method} {path}" for method, path in prolific.calls if method != "GET"}
+    assert all(re.fullmatch(r"POST /api/v1/studies/|PATCH /api/v1/studies/\w+/", w) for w in writes)
     for status in server.admin.get("/v1/studies").json()["studies"]:
         server.admin.post(f"/v1/studies/{status['name']}/prolific/unlink")
     prolific.calls.clear()
@@ -56,3 +61,17 @@ def linked(new_study):
     study = new_study({"link_secret": True})
     study.post("prolific/draft", minutes=3, payment="0.60").raise_for_status()
     return study
+
+
+@pytest.fixture
+def researcher(server):
+    with Visitor(server.url) as browser:
+        browser.sign_in(server.token)
+        yield browser
+
+
+@pytest.fixture
+def start(server):
+    """Presses Start at a link of Prolific's; gives the page that follows."""
+    with Visitor(server.url) as browser:
+        yield lambda link: browser.confirm(link.replace("http://lab.example.org", ""), step="start")

@@ -25,6 +25,8 @@ _REQUIRED = (
 )
 _UNDER_WAY = ("RESERVED", "ACTIVE")
 _PLACE_REOPENED = ("RETURNED", "TIMED-OUT", "REJECTED", "SCREENED OUT")
+_SCREEN_OUT = "FIXED_SCREEN_OUT_PAYMENT"
+_CHANGEABLE_ONCE_PUBLISHED = ("internal_name", "total_available_places", "submissions_config")
 
 
 def new_id():
@@ -41,12 +43,17 @@ class Visitor:
     link: str
     status: str = "ACTIVE"
     code: str | None = None
+    child: str | None = None
+    """In a quota or representative sample, the child study that it belongs to."""
 
 
 class StandIn:
     def __init__(self, page_size=100):
         self.page_size = page_size
         self.studies, self.visitors = {}, []
+        self.workspaces = {new_id(): {"title": "My workspace", "projects": {new_id(): "First"}}}
+        self.lists_children = True
+        """Whether a study's list holds its children's submissions, which is not documented."""
         self.calls = []
         """The method and path of each call to the API."""
         self.failure = None
@@ -81,8 +88,15 @@ class StandIn:
         self.studies[study["id"]] = study
         return study["id"]
 
-    def accept(self, study_id=None, participant=None):
-        """Somebody takes a place, by default in the newest study; None if there is none now."""
+    def publish(self):
+        """The researcher publishes the newest study."""
+        list(self.studies.values())[-1]["status"] = "ACTIVE"
+
+    def accept(self, study_id=None, participant=None, child=None):
+        """Somebody takes a place, by default in the newest study; None if there is none now.
+
+        A draft counts as published from then on.
+        """
         with self._lock:
             study = self.studies[study_id or list(self.studies)[-1]]
             statuses = [each.status for each in self.visitors if each.study == study["id"]]
@@ -90,16 +104,31 @@ class StandIn:
             taken = sum(status not in _PLACE_REOPENED for status in statuses)
             if taken >= study.get("total_available_places", math.inf):
                 return None
-            if sum(status in _UNDER_WAY for status in statuses) == cap:
+            if (
+                sum(status in _UNDER_WAY for status in statuses) == cap
+                or study["status"] == "PAUSED"
+            ):
                 return None
             ids = {"SESSION_ID": new_id(), "PROLIFIC_PID": participant or new_id()}
-            ids["STUDY_ID"], study["status"] = study["id"], "ACTIVE"
+            ids["STUDY_ID"], study["status"] = child or study["id"], "ACTIVE"
             link = re.sub(r"{{%(\w+)%}}", lambda m: ids[m[1]], study.get("external_study_url", ""))
-            self.visitors.append(Visitor(*ids.values(), link))
+            self.visitors.append(
+                Visitor(ids["SESSION_ID"], ids["PROLIFIC_PID"], study["id"], link, child=child)
+            )
             return self.visitors[-1]
 
-    def finish(self, visitor, code=None):
-        visitor.status, visitor.code = "AWAITING REVIEW", code
+    def finish(self, visitor, code=None, minutes=0):
+        """They hand in a code after so many minutes. Only a paid screen-out frees their place."""
+        study = self.studies[visitor.study]
+        if minutes > study.get("maximum_allowed_time", math.inf):
+            visitor.status = "TIMED-OUT"
+            return
+        entries = [entry for entry in study.get("completion_codes", ()) if entry["code"] == code]
+        paying = [action for action in _actions(entries) if action["action"] == _SCREEN_OUT]
+        visitor.status, visitor.code = "SCREENED OUT" if paying else "AWAITING REVIEW", code
+        paid = sum(v.study == visitor.study and v.status == "SCREENED OUT" for v in self.visitors)
+        if paying and paid >= paying[0]["slots"]:
+            study["status"] = "PAUSED"
 
     def leave(self, visitor, status="RETURNED"):
         visitor.status = status
@@ -123,23 +152,64 @@ class StandIn:
                     return self._page(path, query, rows)
                 case "GET", ["", "api", "v1", "studies", wanted, ""] if wanted in self.studies:
                     return 200, self.studies[wanted]
-                case "GET", ["", "api", "v1", "submissions", ""] if query["study"] in self.studies:
-                    rows = [_listed(v) for v in self.visitors if v.study == query["study"]]
-                    return self._page(path, query, rows)
+                case "PATCH", ["", "api", "v1", "studies", wanted, ""] if wanted in self.studies:
+                    return self._change(self.studies[wanted], json.loads(body))
+                case "GET", ["", "api", "v1", "workspaces", ""]:
+                    rows = [{"id": key, "title": w["title"]} for key, w in self.workspaces.items()]
+                    return 200, {"results": rows}
+                case "GET", ["", "api", "v1", "workspaces", wanted, "projects", ""]:
+                    projects = self.workspaces[wanted]["projects"].items()
+                    return 200, {"results": [{"id": key, "title": t} for key, t in projects]}
+                case "GET", ["", "api", "v1", "submissions", ""]:
+                    return self._submissions(path, query)
                 case "GET", ["", "api", "v1", "submissions", wanted, ""] if wanted:
                     for visitor in self.visitors:
                         if visitor.id == wanted:
                             return 200, _in_full(visitor)
         return _error(404, "Not found.")
 
+    def _projects(self):
+        return [key for workspace in self.workspaces.values() for key in workspace["projects"]]
+
     def _create(self, study):
-        if faults := _faults(study):
+        study.setdefault("project", self._projects()[0])
+        if faults := _faults(study, self._projects()):
             return _error(400, faults)
-        made = self.studies[self.add_study(**study)]
+        study.setdefault("maximum_allowed_time", 240)  # Prolific's own choice, and a long one
+        return self._written(201, self.studies[self.add_study(**study)])
+
+    def _change(self, study, changes):
+        if study["status"] == "UNPUBLISHED":
+            faults = _faults(study | changes, self._projects())
+        else:
+            fixed = (field for field in changes if field not in _CHANGEABLE_ONCE_PUBLISHED)
+            faults = {field: ["Can't be changed once published."] for field in fixed}
+            if changes.get("total_available_places", math.inf) < study["total_available_places"]:
+                faults["total_available_places"] = ["Can only be increased."]
+        if faults:
+            return _error(400, faults)
+        study.update(changes)
+        return self._written(200, study)
+
+    def _written(self, status, study):
         if self.loses_replies:
             self.loses_replies -= 1
             return None
-        return 201, made
+        return status, study
+
+    def _submissions(self, path, query):
+        wanted = query["study"]
+        found = [
+            visitor
+            for visitor in self.visitors
+            if wanted == (visitor.child or visitor.study)
+            or (wanted == visitor.study and self.lists_children)
+        ]
+        if not found and wanted not in self.studies:
+            return _error(404, "Not found.")
+        if query.get("ordering") != "started_at":
+            found.reverse()
+        return self._page(path, query, [*map(_listed, found)])
 
     def _page(self, path, query, rows):
         size, number = min(self.page_size, int(query["page_size"])), int(query["page"])
@@ -150,12 +220,16 @@ class StandIn:
         return 200, {"results": rows[(number - 1) * size : number * size], "_links": links}
 
 
-def _faults(study):
+def _actions(codes):
+    return [action for code in codes for action in code.get("actions", ())]
+
+
+def _faults(study, projects):
     if missing := [field for field in _REQUIRED if not study.get(field)]:
         return {field: ["This field is required."] for field in missing}
     faults, minutes = {}, study["estimated_completion_time"]
     codes = study["completion_codes"]
-    actions = [action for code in codes for action in code["actions"]]
+    actions = _actions(codes)
     if not isinstance(study["reward"], int):
         faults["reward"] = ["A valid integer is required."]
     elif study["reward"] < 10 * minutes:
@@ -166,6 +240,15 @@ def _faults(study):
         faults["completion_codes"] = ["Each code must be unique."]
     if any(a["action"] == "REQUEST_RETURN" and not a.get("return_reason") for a in actions):
         faults["completion_codes"] = [{"actions": [{"return_reason": ["This field is required."]}]}]
+    paying = [action for action in actions if action["action"] == _SCREEN_OUT]
+    if len(paying) > 1 or not all(
+        0 < action.get("fixed_screen_out_reward", 0) < study["reward"]
+        and action.get("slots", 0) > 0
+        for action in paying
+    ):
+        faults["completion_codes"] = ["One screen-out code, with slots and a smaller reward."]
+    if study.get("project", projects[0]) not in projects:
+        faults["project"] = ["No such project."]
     return faults
 
 
@@ -176,7 +259,9 @@ def _listed(visitor):
 
 def _in_full(visitor):
     fields = {"participant": visitor.participant, "entered_code": visitor.code}
-    return {"id": visitor.id, "status": visitor.status, "study_id": visitor.study, **fields}
+    fields["study_id"] = visitor.child or visitor.study
+    fields["parent_study_id"] = visitor.child and visitor.study
+    return {"id": visitor.id, "status": visitor.status, **fields}
 
 
 def _error(status, detail, bare=False):

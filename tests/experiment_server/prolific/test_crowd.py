@@ -4,6 +4,7 @@ import io
 import itertools
 import time
 import zipfile
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -57,6 +58,7 @@ def test_a_crowd_at_the_cap_with_a_tenth_leaving_never_waits_and_the_study_adapt
     assert (status["refused"], status["closed_by"]) == ({}, "plan")
     assert log["p_reframe"].iloc[[0, -1]].tolist() == pytest.approx([0.5, 0.8])
     assert both.pop("submissions") == 222
+    assert Counter(person["group"] for person in both.pop("people")) == {"ready": 200, "other": 22}
     assert not any(both.values())
     with zipfile.ZipFile(io.BytesIO(bundle)) as archive:
         assert not any(TOKEN.encode() in archive.read(name) for name in archive.namelist())

@@ -1,10 +1,12 @@
 """Making and linking the study on Prolific."""
 
+import re
+
 import pytest
 
 from tests.experiment_server.harness import code_of, server_thread
 from tests.experiment_server.prolific.stand_in import TOKEN, StandIn, new_id
-from tests.experiment_server.web.visits import hosted
+from tests.experiment_server.web.visits import fields_of, hosted, text_of
 
 OFFER = {"minutes": 3, "payment": "0.60"}
 
@@ -20,6 +22,7 @@ def test_a_draft_has_the_link_places_codes_and_cap_and_is_not_published(new_stud
     [draft] = prolific.studies.values()
     assert (reply.json()["id"], warned(reply)) == (draft.pop("id"), set())
     assert draft.pop("internal_name").startswith(study.name)
+    del draft["project"]
     review = [{"action": "MANUALLY_REVIEW"}]
     give_back = [{"action": "REQUEST_RETURN", "return_reason": "Did not consent"}]
     assert draft == {
@@ -32,6 +35,7 @@ def test_a_draft_has_the_link_places_codes_and_cap_and_is_not_published(new_stud
         "prolific_id_option": "url_parameters",
         "total_available_places": 12,
         "estimated_completion_time": 3,
+        "maximum_allowed_time": 30,
         "reward": 115,
         "completion_codes": [
             {"code": "C1A2B3C4", "code_type": "COMPLETED", "actions": review},
@@ -56,10 +60,99 @@ def test_neither_a_lost_reply_nor_a_repeat_makes_a_second_draft(new_study, proli
     others = {prolific.add_study() for _ in range(4)}  # ours will be on the third page
     study, prolific.loses_replies = new_study(), 1
     first = study.post("prolific/draft", **OFFER).json()["id"]
-    assert warned(study.post("prolific/draft", **OFFER)) == {"prolific_exists"}
+    assert warned(study.post("prolific/draft", **OFFER)) == {"prolific_changed"}
     study.post("prolific/unlink")
     assert study.post("prolific/draft", **OFFER).json()["id"] == first
     assert prolific.studies.keys() == {first, *others}
+
+
+def test_drafting_again_changes_the_offer_and_keeps_the_researchers_edits(
+    linked, prolific, researcher
+):
+    [draft] = prolific.studies.values()
+    own_code = {"code": "MINE", "code_type": "OTHER", "actions": [{"action": "MANUALLY_REVIEW"}]}
+    draft["completion_codes"].append(own_code)
+    draft.update(name="Retitled", total_available_places=10)
+    linked.post("prolific/unlink")
+    tab = f"/studies/{linked.name}/prolific"
+    page = researcher.confirm(tab, step="draft", minutes="20", payment="3")
+    assert "That one has been changed" in text_of(page)
+    assert "Payment 3.00 for 20 minutes" in text_of(page)
+    assert (len(prolific.studies), draft["reward"], draft["name"]) == (1, 300, "Retitled")
+    assert (draft["total_available_places"], draft["completion_codes"][1]) == (10, own_code)
+    assert "20 minutes" in draft["description"]
+
+    draft["description"] = "Written on Prolific."
+    researcher.submit(page, step="draft", payment="3.50")
+    assert (draft["reward"], draft["description"]) == (350, "Written on Prolific.")
+
+
+def test_a_change_that_fails_keeps_what_was_typed(linked, prolific, researcher):
+    form, prolific.failure = researcher.get(f"/studies/{linked.name}/prolific"), 503
+    page = researcher.submit(form, step="draft", payment="0.90", description="Long in the making.")
+    assert (page.status_code, fields_of(page)["description"]) == (503, "Long in the making.")
+
+
+def test_other_terms_for_a_published_study_are_refused(linked, prolific, researcher):
+    prolific.publish()
+    [published] = prolific.studies.values()
+    assert warned(linked.post("prolific/draft", **OFFER)) == {"prolific_exists"}
+    linked.post("prolific/unlink")
+    tab = f"/studies/{linked.name}/prolific"
+    page = researcher.confirm(tab, step="draft", minutes="3", payment="0.90")
+    assert (page.status_code, fields_of(page)["payment"]) == (422, "0.90")
+    assert all(part in text_of(page) for part in ("paying 0.60", published["id"]))
+    assert (published["reward"], linked.get("prolific").json()["id"]) == (60, None)
+
+
+def test_a_linked_study_that_leads_elsewhere_is_not_drafted_over(new_study, prolific):
+    study, theirs = new_study(), prolific.add_study(external_study_url="https://example.org/")
+    study.post("prolific/link", id=theirs)
+    assert code_of(study.post("prolific/draft", **OFFER)) == (422, "invalid_draft")
+    assert prolific.studies[theirs]["external_study_url"] == "https://example.org/"
+
+
+def test_a_draft_goes_into_the_chosen_project(new_study, prolific, researcher, monkeypatch):
+    [[first]] = (workspace["projects"] for workspace in prolific.workspaces.values())
+    grant = {"title": "Lab", "projects": {(thesis := new_id()): "<i>Thesis</i>"}}
+    monkeypatch.setitem(prolific.workspaces, new_id(), grant)
+    study = new_study()
+    form = researcher.get(f"/studies/{study.name}/prolific")
+    assert "Choose one First (My workspace) <i>Thesis</i> (Lab)" in text_of(form)
+    page = researcher.submit(form, OFFER, step="draft", project=thesis)
+    assert "Project <i>Thesis</i> (Lab) Payment" in text_of(page)
+    assert study.post("prolific/draft", **OFFER).json()["project"] == thesis
+    address = f"https://app.prolific.com/researcher/workspaces/projects/{first}/active"
+    assert study.post("prolific/draft", **OFFER, project=address).json()["project"] == first
+    assert "No such project" in study.post("prolific/draft", **OFFER, project=new_id()).text
+
+
+@pytest.mark.parametrize(
+    ("timeout", "minutes", "allowed"),
+    [(1800, 3, 30), (750, 3, 12), (86_400, 3, 30), (86_400, 25, 124), (1800, 25, 62)],
+)
+def test_prolifics_time_limit_fits_in_the_designs_if_it_can(new_study, timeout, minutes, allowed):
+    reply = new_study(reward_timeout=timeout).post("prolific/draft", minutes=minutes, payment=4)
+    assert reply.json()["minutes_allowed"] == allowed
+    assert ("prolific_timeout" in warned(reply)) == (allowed * 60 > timeout)
+
+
+def test_a_time_limit_raised_on_prolific_is_warned_of(linked, prolific):
+    [draft] = prolific.studies.values()
+    draft["maximum_allowed_time"] = 45
+    [warning] = linked.get("prolific").json()["warnings"]
+    assert all(part in warning["message"] for part in ("people 45 minutes", "to 30 minutes"))
+
+
+def test_nothing_that_is_published_is_to_be_changed(linked, prolific):
+    [theirs] = prolific.studies.values()
+    theirs.update(external_study_url="https://example.org/", completion_codes=[])
+    theirs.update(maximum_allowed_time=45, reward=6000)
+    advice = re.compile("Change its|Add them|Lower the|before you publish")
+    for expected in (True, False):
+        warnings = linked.get("prolific").json()["warnings"]
+        assert [bool(advice.search(each["message"])) for each in warnings] == [expected] * 4
+        prolific.publish()
 
 
 def test_a_draft_that_was_deleted_on_prolific_is_reported_and_made_again(linked, prolific):
@@ -80,7 +173,8 @@ def test_a_study_that_takes_a_deleted_ones_name_gets_a_draft_of_its_own(linked, 
 @pytest.mark.parametrize(
     "fault",
     [{"minutes": m} for m in (None, 0, 2.5, "x")]
-    + [{"payment": p} for p in (None, "0.00", "-1", "1,500", "£1", "1e3")],
+    + [{"payment": p} for p in (None, "0.00", "-1", "1,500", "£1", "1e3")]
+    + [{"project": "my thesis"}, {"screen_out_payment": "0.10"}],
     ids=str,
 )
 def test_a_doubtful_offer_is_refused_before_prolific_is_called(new_study, prolific, fault):
@@ -119,12 +213,6 @@ def test_linking_takes_the_pages_address_and_says_what_to_change(new_study, prol
     reply = new_study().post("prolific/link", id=address)
     assert reply.json()["id"] == theirs
     assert warned(reply) == {"prolific_link", "prolific_places", "prolific_cap", "prolific_codes"}
-
-
-def test_a_new_link_secret_is_a_reason_to_change_the_url_on_prolific(linked):
-    secret = linked.post("link-secret").json()["link_secret"]
-    [warning] = linked.get("prolific").json()["warnings"]
-    assert f"?s={secret}&PROLIFIC_PID=" in warning["message"]
 
 
 def test_a_wrong_id_leaves_the_link_as_it_was(linked):

@@ -10,13 +10,6 @@ from tests.experiment_server.prolific.stand_in import TOKEN, StandIn, new_id
 from tests.experiment_server.web.visits import Visitor, hosted, text_of
 
 
-@pytest.fixture
-def start(server):
-    """Presses Start at a link of Prolific's; gives the page that follows."""
-    with Visitor(server.url) as browser:
-        yield lambda link: browser.confirm(link.replace("http://lab.example.org", ""), step="start")
-
-
 def statuses(study):
     return dict(study.log()[["participant", "status"]].values)
 
@@ -52,6 +45,35 @@ def test_only_people_with_an_open_submission_in_this_study_are_enrolled(linked, 
     start(real.link)
     start(without_session.link.partition("&SESSION_ID")[0])
     assert list(statuses(linked)) == [real.participant, without_session.participant]
+
+
+@pytest.mark.parametrize("lists_children", [True, False])
+def test_people_from_the_child_studies_of_a_quota_sample_are_known(
+    linked, prolific, start, lists_children
+):
+    prolific.lists_children, (women, men) = lists_children, (new_id(), new_id())
+    stayer, leaver, third = (prolific.accept(child=child) for child in (women, men, men))
+    prolific.calls.clear()
+    for visitor in (stayer, leaver, third):
+        start(visitor.link)
+    assert ("GET", "/api/v1/submissions/") not in prolific.calls[:3]
+    foreign = prolific.accept(prolific.add_study(), child=new_id())
+    link = stayer.link.replace(stayer.participant, foreign.participant)
+    assert start(link.replace(stayer.id, foreign.id)).is_client_error
+    prolific.leave(leaver)
+    both = linked.get("prolific").json()["comparison"]
+    assert (both["submissions"], both["only_in_armwise"]) == (3, [])
+    assert list(statuses(linked).values()) == ["pending", "released", "pending"]
+
+
+@pytest.mark.parametrize("status", ["REJECTED", "SCREENED OUT"])
+def test_a_place_that_prolific_gives_away_is_given_away_here(linked, prolific, start, status):
+    started, never_started = prolific.accept(), prolific.accept()
+    start(started.link)
+    for visitor in (started, never_started):
+        prolific.leave(visitor, status)
+    assert start(never_started.link).is_client_error
+    assert statuses(linked) == {started.participant: "released"}
 
 
 def test_a_link_with_its_session_costs_one_call(linked, prolific, start):
@@ -115,7 +137,13 @@ def test_the_comparison_names_who_is_on_one_side_only(linked, prolific):
     both = linked.get("prolific").json()["comparison"]
     assert both["finished_without_answering"] == [
         {"participant": silent.participant, "status": "pending"}
-        | {"prolific_status": "AWAITING REVIEW", "code": "NOCODE"}
+        | {"prolific_status": "AWAITING REVIEW", "code": "NOCODE", "group": "look"}
+        | {
+            "notes": [
+                "Finished on Prolific, with no answer here.",
+                "Did not hand in the code for finishing.",
+            ]
+        }
     ]
     assert ids(both["returned_after_answering"]) == [returned.participant]
     assert ids(both["only_on_prolific"]) == [never_came.participant]
@@ -199,6 +227,6 @@ def test_the_dashboard_drafts_compares_and_unlinks(server, new_study, prolific):
         study.take_part(visitor.participant, 4)
         prolific.leave(visitor)
         page = researcher.get(tab)
-        assert "Returned or timed out after answering (1)" in text_of(page)
-        assert f"{visitor.participant} Rewarded Returned" in text_of(page)
+        assert "Need a look (1)" in text_of(page)
+        assert "still in your data. Rewarded Returned" in text_of(page)
         assert "Link a study that exists" in text_of(researcher.submit(page, step="unlink"))

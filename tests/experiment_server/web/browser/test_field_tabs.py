@@ -6,6 +6,7 @@ from playwright.sync_api import expect
 
 from tests.experiment_server.harness import server_thread
 from tests.experiment_server.prolific.stand_in import StandIn, new_id
+from tests.experiment_server.prolific.test_paying import finisher
 from tests.experiment_server.web.axe import violations
 from tests.experiment_server.web.visits import CODE, hosted
 
@@ -77,6 +78,11 @@ def test_a_draft_is_made_and_the_two_sides_compared(server, prolific, dashboard,
     dashboard.get_by_label("Payment").fill("0.60")
     press(dashboard, "Make the draft")
     expect(dashboard.get_by_role("link", name="Review and publish")).to_be_visible()
+    dashboard.get_by_text("Change the draft", exact=True).click()
+    dashboard.get_by_label("Payment").fill("0.75")
+    look("changing")
+    press(dashboard, "Save the changes")
+    expect(dashboard.get_by_text("0.75 for 3 minutes")).to_be_visible()
 
     returned, _ = prolific.accept(), prolific.accept()
     page = new_page()
@@ -95,7 +101,18 @@ def test_a_draft_is_made_and_the_two_sides_compared(server, prolific, dashboard,
     look("outage")
 
     prolific.failure = None
+    done = [finisher(study, prolific) for _ in range(2)]
     dashboard.reload()
-    for heading, person in (("after answering", returned.participant), ("Only in", stranger)):
-        expect(dashboard.locator("section", has_text=heading).last).to_contain_text(person)
+    for person in (returned.participant, stranger):
+        expect(dashboard.locator("section", has_text="Need a look")).to_contain_text(person)
     look("compared")
+
+    dashboard.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    ready = dashboard.locator("section", has_text="Ready to approve")
+    ready.get_by_role("button", name="Copy").click()
+    expect(ready.get_by_role("button", name="Copied")).to_be_visible()
+    copied = dashboard.evaluate("navigator.clipboard.readText()")
+    assert copied.splitlines() == [visitor.participant for visitor in done]
+    with dashboard.expect_download() as download:
+        dashboard.get_by_role("link", name="Download everybody").click()
+    assert stranger in download.value.path().read_text()
