@@ -9,6 +9,7 @@ from experiment_server.refusal import Refusal
 from experiment_server.web.dashboard import (
     connect,
     controls,
+    link,
     login,
     new_study,
     participants,
@@ -31,7 +32,7 @@ _FILE_HEADERS = {
 
 def install(app: FastAPI) -> None:
     """Add every page to the application."""
-    tabs = (studies, connect, prolific, waves, participants)
+    tabs = (studies, connect, link, prolific, waves, participants)
     for pages in (login, new_study, controls, *tabs, hosted):
         app.include_router(pages.router)
     app.include_router(images.router)
