@@ -22,7 +22,13 @@ _PLACEHOLDER = re.compile(
     r"""
       \$\{ | \{\{ | \{% | \#\{ | <%        # Qualtrics, Prolific, template languages
     | e://Field | %7B%7B | (\$|%24)%7B     # the same, half or wholly URL-encoded
-    | ^\{[A-Z_]+\}$ | ^%[A-Z_]{3,}%$ | ^\$[A-Z_]{3,}$ | ^\[%.*%\]$
+    | (\{|%7B) (?![0-9A-F-]{32,36}(\}|%7D)) [A-Z_$@] [^{}]{0,80} (\}|%7D)  # LimeSurvey; not a GUID
+    | (\*\||\*%7C) .{1,80} (\|\*|%7C\*)    # Mailchimp
+    | %(?![0-9A-F]{2}) [A-Z_]\w{1,80} %    # Sona and the like; not a %-escape
+    | ^\ufffd\w*%$ | ^%[A-Z_]{3,}%$        # %CASE_ID%, with its start taken for an escape or not
+    | ^\[+[A-Z_%#].*\]$                    # REDCap, Alchemer, SurveyMonkey
+    | ^(<+|«|\(\() [A-Z_][\w .:-]* (>+|»|\)\))$  # mail merges
+    | ^(?P<mark>[$#@~|*!]{1,2}|__) [A-Z][\w.:-]* (?P=mark)$ | ^\$[A-Z_]{3,}$
     | ^PROLIFIC_PID$ | ^ASSIGNMENT_ID_NOT_AVAILABLE$
     """,
     re.VERBOSE | re.IGNORECASE,

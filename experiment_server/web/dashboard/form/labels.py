@@ -46,6 +46,7 @@ LABELS = {
     "page.high_label": "Words at its high end",
     "page.completion_code": "Code for finishing",
     "page.redirect": "Address after finishing",
+    "page.id_parameter": "Name of the id in the link",
     "page.decline_code": "Code for declining",
     "page.decline_redirect": "Address after declining",
     "page.screened_out_code": "Code for being screened out",
