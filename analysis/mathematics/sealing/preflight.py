@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from analysis.mathematics.policies import Policy, Scale
+from analysis.mathematics.sealing.scales import scale_warnings
 from analysis.mathematics.simulation.chunks import chunk_sizes, stream
 from analysis.mathematics.simulation.schedule import Schedule
 from analysis.mathematics.simulation.studies import score_batches, simulate_batches, simulate_null
@@ -27,7 +28,7 @@ _TEST_OF_MEANS = 'statistic = "aw_aipw" and null = "replay"'
 def check_design(design: Design) -> tuple[Notice, ...]:
     """The design's warnings. A policy or a strict AP-test that couldn't work is refused."""
     Policy.of(design, Scale.of(design))
-    checks = (_ap, _burn_in, _statistic, _floor, _prior, _pacing, _bols)
+    checks = (scale_warnings, _ap, _burn_in, _statistic, _floor, _prior, _pacing, _bols)
     return tuple(notice for check in checks for notice in check(design))
 
 
@@ -166,7 +167,7 @@ def _pacing(design: Design) -> Iterator[Notice]:
         yield Notice(
             "wait_with_page",
             "Under wait pacing, one participant who closes the page keeps all newcomers waiting "
-            f"for up to {(design.reward_timeout or 0) / 60:.3g} minutes. Above the first table, "
+            f"for up to {(design.reward_timeout or 0) / 60:,.6g} minutes. Above the first table, "
             'set pacing = "flow".',
         )
     if not waits and design.test.null == "sealed":

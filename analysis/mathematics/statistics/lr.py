@@ -23,7 +23,7 @@ STATISTIC = Statistic(
     "LR",
     lambda design: (
         "The LR statistic is, up to a factor, the log-likelihood ratio of an effect of "
-        f"{design.test.effect:.4g} against no effect."
+        f"{design.test.effect:.6g} against no effect."
     ),
     count_and_sum,
     _score,

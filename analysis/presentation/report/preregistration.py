@@ -63,7 +63,7 @@ def _hypothesis(design: Design) -> Sentences:
     elif len(others) > 1:
         yield "The null hypothesis is that all arms are equal."
     yield (
-        f"The effect of interest is a difference of {exact(float(f'{design.test.effect:.3g}'))}, "
+        f"The effect of interest is a difference of {exact(design.test.effect, 3)}, "
         f"or {design.test.effect / design.reward.sd:.2f} of the expected standard deviation."
     )
 

@@ -102,6 +102,11 @@ def test_guesses_off_the_scale_are_doubted_in_the_form_and_stop_nothing(research
     assert downloaded(researcher, form, changes)["reward"]["sd"] == 15
 
 
+def test_the_review_warns_of_them_too_and_leads_to_the_field(researcher, form):
+    review = text_of(researcher.submit(form, FILLED | {"reward.sd": "15"}, action="review"))
+    assert re.search("standard deviation of 15.* Change “Expected standard deviation”", review)
+
+
 def test_settings_are_shown_as_they_were_typed(researcher, form):
     changes = {"policy.floor": "0.125", "test.alpha": "0.0125", "reward.mean": "4.1234567"}
     review = text_of(researcher.submit(form, FILLED | changes, action="review"))
