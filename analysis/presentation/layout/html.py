@@ -1,5 +1,6 @@
 """A document as HTML: a fragment for a notebook, or a page that needs no other file."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -26,6 +27,14 @@ def to_html(blocks: Iterable[Block]) -> str:
 def to_page(kind: str, title: str, subtitle: str, blocks: Iterable[Block]) -> str:
     """A whole page for screen and print. `kind` stands above the title: "Study report"."""
     return _render("page.html", kind=kind, title=title, subtitle=subtitle, blocks=list(blocks))
+
+
+def with_preface(
+    page: str, blocks: Iterable[Block] = (), link: tuple[str, str] | None = None
+) -> str:
+    """A finished page with a link (its words and address) and blocks put above its title."""
+    start = found.end() if (found := re.search("<main[^>]*>", page)) else 0
+    return page[:start] + _render("preface.html", blocks=list(blocks), link=link) + page[start:]
 
 
 def _render(template: str, **values: Any) -> str:
