@@ -1,10 +1,13 @@
 """The one way in which the server says no."""
 
+import errno
+import heapq
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from analysis.records.errors import ArmwiseError
 
+MOST_BAD_ROWS = 100
 _ROWS_IN_A_MESSAGE = 20
 
 
@@ -21,6 +24,33 @@ def unavailable() -> Refusal:
     return Refusal("unavailable", "The database is not answering. Repeat the call in a moment.")
 
 
+class Unwritable(Refusal):
+    """An outage that won't pass until somebody sees to the disk or the database."""
+
+
+def no_room() -> Unwritable:
+    """A write found the disk full. A quota or a failing disk looks the same."""
+    return Unwritable(
+        "unavailable",
+        "The server has no room left to write: its disk is full, or else failing. What it has "
+        "confirmed is safe. Free some space there, and it carries on by itself.",
+    )
+
+
+def read_only() -> Unwritable:
+    """The database answers, but takes no writes."""
+    return Unwritable(
+        "unavailable",
+        "The server's database is read-only, so nothing can be stored. Make it writable, and the "
+        "server carries on by itself.",
+    )
+
+
+def is_no_room(error: BaseException) -> bool:
+    """Whether a file could not be written for lack of space."""
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
 @dataclass(frozen=True)
 class BadRow:
     """Why one row of a table can't be taken."""
@@ -31,13 +61,18 @@ class BadRow:
 
 
 class BadRows(Refusal):
-    """A table that is turned down whole. The message names the first rows, and `rows` all."""
+    """A table that is turned down whole. `rows` has the first of its `count` bad rows."""
 
-    def __init__(self, rows: Iterable[BadRow]) -> None:
-        self.rows = sorted(rows, key=lambda bad: bad.row)
-        count = len(self.rows)
+    def __init__(self, rows: Iterable[BadRow], count: int) -> None:
+        self.rows = heapq.nsmallest(MOST_BAD_ROWS, rows, key=lambda bad: bad.row)
+        self.count, named = count, self.rows[:_ROWS_IN_A_MESSAGE]
         lines = [f"Nothing was taken, because of {count:,} row{'' if count == 1 else 's'}."]
-        lines += [f"Row {bad.row}: {bad.message}" for bad in self.rows[:_ROWS_IN_A_MESSAGE]]
-        if count > _ROWS_IN_A_MESSAGE:
-            lines.append(f"And {count - _ROWS_IN_A_MESSAGE:,} more.")
+        lines += [f"Row {bad.row}: {bad.message}" for bad in named]
+        if more := count - len({bad.row for bad in named}):
+            lines.append(f"And {more:,} more.")
         super().__init__("invalid_rows", "\n".join(lines))
+
+    @property
+    def unlisted(self) -> int:
+        """The bad rows that are only counted."""
+        return self.count - len({bad.row for bad in self.rows})

@@ -11,7 +11,7 @@ from experiment_server.api.bodies import too_large
 from experiment_server.api.errors import error_response
 from experiment_server.api.monitoring import count_request
 from experiment_server.faults import log_fault
-from experiment_server.refusal import Refusal
+from experiment_server.refusal import Refusal, is_no_room, no_room
 
 logger = logging.getLogger("armwise")
 MAX_BODY_BYTES = 4_000_000
@@ -73,7 +73,8 @@ class Edge:
             log_fault(f"{scope['method']} {_route(scope)}", error)
             if not status:
                 fault = Refusal("internal_error", "The server failed. Its log has the cause.")
-                await error_response(fault)(scope, receive, send_with_headers)
+                refusal = no_room() if is_no_room(error) else fault
+                await error_response(refusal)(scope, receive, send_with_headers)
         finally:
             self._note(scope, status, time.perf_counter() - started)
 

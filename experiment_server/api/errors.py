@@ -75,7 +75,7 @@ def error_response(refusal: Refusal) -> JSONResponse:
     message = str(refusal).encode(errors="backslashreplace").decode()
     error: dict[str, object] = {"code": refusal.code, "message": message}
     if isinstance(refusal, BadRows):
-        error["rows"] = [vars(row) for row in refusal.rows]
+        error |= {"rows": [vars(row) for row in refusal.rows], "bad_rows": refusal.count}
     return JSONResponse({"error": error}, status, _HEADERS.get(status))
 
 

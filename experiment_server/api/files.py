@@ -23,6 +23,7 @@ class AssignedRoster:
 
     rows: int
     new: int
+    forgotten: int
     message: str
     warnings: tuple[Notice, ...]
     file: str

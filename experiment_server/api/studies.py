@@ -58,6 +58,14 @@ class Marked:
     status: Literal["excluded", "included", "forgotten"]
 
 
+@dataclass(frozen=True)
+class Excluded:
+    """`kept` counts those of a list who keep the other reason for which they were excluded."""
+
+    status: Literal["excluded"]
+    kept: int
+
+
 @router.post(
     "",
     status_code=201,
@@ -151,19 +159,18 @@ async def rotate_key(name: str, service: Admin) -> NewKey:
         example={**openapi.BY_ID, "reason": "A duplicate"},
     ),
 )
-async def exclude(name: str, request: Request, service: Admin) -> Marked:
+async def exclude(name: str, request: Request, service: Admin) -> Excluded | Marked:
     """Have the report show the analysis without them, beside the primary one."""
     fields = await read_fields(request, _LONGEST_LIST)
     if (several := fields.other("participants")) is None:
         await service.exclude(name, fields.get("reason"), **_who(fields))
-    elif isinstance(several, list) and not any(_who(fields).values()):
-        await service.exclude_several(name, fields.get("reason"), several)
-    else:
+        return Marked("excluded")
+    if not isinstance(several, list) or any(_who(fields).values()):
         raise Refusal(
             "invalid_participant",
             "participants: must be a JSON list of ids, sent without participant or assignment.",
         )
-    return Marked("excluded")
+    return Excluded("excluded", await service.exclude_several(name, fields.get("reason"), several))
 
 
 @router.post(

@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TypeVar
@@ -16,7 +17,7 @@ from experiment_server import exports
 from experiment_server.faults import log_fault
 from experiment_server.jobs import child
 from experiment_server.processes import start_child
-from experiment_server.refusal import Refusal
+from experiment_server.refusal import Refusal, Unwritable, is_no_room, no_room
 from experiment_server.store.access import Store
 from experiment_server.store.writer import Rule
 from experiment_server.studies import leases, lifecycle
@@ -39,10 +40,21 @@ class _Failed(Exception):
 
 
 class Attempt:
-    """Blocks for as long as the work takes, so it belongs on a thread of its own."""
+    """Blocks for as long as the work takes, so it belongs on a thread of its own.
 
-    def __init__(self, store: Store, name: str, stopping: threading.Event) -> None:
+    `obstacles` gets the reason, by study, for as long as the database lets a job store nothing:
+    on a full disk even the job's error may not fit.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        name: str,
+        stopping: threading.Event,
+        obstacles: dict[str, str] | None = None,
+    ) -> None:
         self._store, self._name, self._stopping = store, name, stopping
+        self._obstacles = {} if obstacles is None else obstacles
         self._lease = secrets.token_hex(16)
         self._renewed_at = time.monotonic()
         self._progress: tuple[str | None, float] = (None, 0.0)
@@ -51,7 +63,7 @@ class Attempt:
     def run(self) -> None:
         """Do the study's job, if one is due and no other process is quicker to claim it."""
         with suppress(Refusal, _Abandoned):  # without the database, the lease simply runs out
-            if kind := self._apply(
+            if kind := self._record(
                 lambda ledger, now: leases.claim(ledger.study, self._lease, now)
             ):
                 self._work(kind)
@@ -63,17 +75,17 @@ class Attempt:
                 folder = Path(place)
                 self._prepare(kind, folder)
                 self._run_child(kind, folder)
-                self._finish(_keep_seal(folder) if kind == "seal" else _keep_report(folder))
+                self._finish(kind, _keep_seal(folder) if kind == "seal" else _keep_report(folder))
             return
         except (_Abandoned, Refusal):
             pass
         except (_Failed, OSError) as failure:
-            error = f"Making the {kind} failed: {failure}"
+            error = f"Making the {kind} failed: {no_room() if is_no_room(failure) else failure}"
             logger.error("%s: making the %s failed. Its status has the cause.", self._name, kind)
         except Exception as fault:
             error = f"Making the {kind} failed. The server's log has the cause."
             log_fault(f"{self._name}: making the {kind}", fault)
-        self._apply(lambda ledger, now: leases.give_up(ledger.study, self._lease, error, now))
+        self._record(lambda ledger, now: leases.give_up(ledger.study, self._lease, error, now))
 
     def _prepare(self, kind: leases.Kind, folder: Path) -> None:
         entry = self._store.read_study(self._name, lambda connection, entry: entry)
@@ -96,6 +108,8 @@ class Attempt:
                     self._keep_lease(folder)
             finally:
                 process.kill()
+        if process.returncode == child.NO_ROOM:
+            raise _Failed(no_room())
         if (folder / child.ERROR).exists():
             raise _Failed((folder / child.ERROR).read_text(encoding="utf-8"))
         if process.returncode < 0:
@@ -127,25 +141,50 @@ class Attempt:
             raise _Failed(f"it made no progress for {self._patience} seconds and was stopped.")
         return self._progress
 
-    def _finish(self, keep: Callable[[Ledger, float], None]) -> None:
+    def _finish(self, kind: leases.Kind, keep: Callable[[Ledger, float], None]) -> None:
+        """Keep the result at hand until it is stored, and say meanwhile what is in the way."""
+
         def keep_if_still_ours(ledger: Ledger, now: float) -> None:
-            if ledger.study.job_lease == self._lease:
+            if leases.holds(ledger.study, self._lease):
                 keep(ledger, now)
 
         while True:
-            with suppress(Refusal):
-                self._apply(keep_if_still_ours)
+            try:
+                self._record(keep_if_still_ours)
                 return
+            except Unwritable as obstacle:
+                error = f"The {kind} is made, but can't be stored. {obstacle}"
+                self._obstacles[self._name] = error
+                with suppress(Refusal):  # for other processes to show, if this much fits
+                    self._apply(partial(_hold_up, self._lease, error))
+            except Refusal:
+                pass
             if self._stopping.wait(1.0):
                 raise _Abandoned
+
+    def _record(self, rule: Rule[T]) -> T:
+        """Apply a step without which the job can't go on."""
+        try:
+            outcome = self._apply(rule)
+        except Unwritable as obstacle:
+            self._obstacles.setdefault(self._name, str(obstacle))
+            raise
+        self._obstacles.pop(self._name, None)
+        return outcome
 
     def _apply(self, rule: Rule[T]) -> T:
         try:
             return self._store.writer.apply(self._name, rule).result()
         except Refusal as refusal:
             if refusal.code == "unknown_study":  # unlike an outage, this won't pass
+                self._obstacles.pop(self._name, None)
                 raise _Abandoned from None
             raise
+
+
+def _hold_up(lease: str, error: str, ledger: Ledger, now: float) -> None:
+    if leases.renew(ledger.study, lease, "Waiting to be stored", 1.0, now):
+        ledger.study.job_error = error
 
 
 def _keep_seal(folder: Path) -> Rule[None]:
@@ -163,6 +202,6 @@ def _keep_report(folder: Path) -> Rule[None]:
 
     def keep(ledger: Ledger, now: float) -> None:
         ledger.keep_report(results, html, paper)
-        leases.clear(ledger.study)
+        leases.finish(ledger.study, now)
 
     return keep

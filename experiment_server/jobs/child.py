@@ -14,10 +14,13 @@ from pathlib import Path
 from analysis.records.errors import ArmwiseError
 from experiment_server.faults import log_fault
 from experiment_server.processes import lower_priority, when_parent_ends
+from experiment_server.refusal import is_no_room
 
 REQUEST, BUNDLE = "request.json", "bundle.zip"
 SEAL, SUMMARY, RESULTS, REPORT = "seal.bin", "summary.json", "results.json", "report.html"
 PAPER, PROGRESS, ERROR = "paper.zip", "progress.json", "error.txt"
+NO_ROOM = 28
+"""The exit status on a full disk, where the error could not be written either."""
 
 
 def main(kind: str) -> None:
@@ -27,6 +30,8 @@ def main(kind: str) -> None:
     try:
         {"seal": _seal, "report": _report}[kind]()
     except (ArmwiseError, OSError) as error:
+        if is_no_room(error):
+            sys.exit(NO_ROOM)
         Path(ERROR).write_text(str(error), encoding="utf-8")
         sys.exit(1)
     except Exception as fault:

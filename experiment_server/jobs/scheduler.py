@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from collections.abc import Sequence
 from concurrent.futures import wait
 from contextlib import suppress
 from datetime import UTC
@@ -20,6 +21,8 @@ class Scheduler:
     def __init__(self, store: Store, slots: int) -> None:
         self._store, self._slots = store, slots
         self._attempts: dict[str, threading.Thread] = {}
+        self.obstacles: dict[str, str] = {}
+        """By study, why its job can store nothing."""
         self._guard = threading.Lock()
         self._stopping = threading.Event()
         self._timer = BackgroundScheduler(timezone=UTC)
@@ -40,7 +43,7 @@ class Scheduler:
             self._attempts = {key: run for key, run in self._attempts.items() if run.is_alive()}
             busy = name in self._attempts or len(self._attempts) >= self._slots
             if not busy and not self._stopping.is_set():
-                attempt = Attempt(self._store, name, self._stopping)
+                attempt = Attempt(self._store, name, self._stopping, self.obstacles)
                 self._attempts[name] = threading.Thread(target=attempt.run, name=f"job-{name}")
                 self._attempts[name].start()
 
@@ -59,5 +62,14 @@ class Scheduler:
             # Not through their results, so that a fault in one study holds up no other.
             overdue = store.read(lambda connection: with_expiries_due(connection, store.clock()))
             wait([store.catch_up(name) for name in overdue])
-            for name in store.read(lambda connection: with_jobs_due(connection, store.clock())):
+            due = store.read(lambda connection: with_jobs_due(connection, store.clock()))
+            for name in due:
                 self.attempt(name)
+            self._forget_obstacles(due)
+
+    def _forget_obstacles(self, due: Sequence[str]) -> None:
+        """Of jobs that have ended, or that another process has taken on."""
+        with self._guard:
+            running = [name for name, run in self._attempts.items() if run.is_alive()]
+            for name in set(self.obstacles).difference(due, running):
+                self.obstacles.pop(name, None)

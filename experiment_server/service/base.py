@@ -1,11 +1,14 @@
 """What every part of the service does: wait for the writer or a reader, but not for ever."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeVar
 
 from sqlalchemy import Connection
 
+from analysis.records.errors import Notice
 from experiment_server.jobs.scheduler import Scheduler
+from experiment_server.refusal import no_room
 from experiment_server.settings import Settings
 from experiment_server.store.access import Store, in_time
 from experiment_server.store.catalogue import Entry
@@ -30,9 +33,18 @@ class Base:
     ) -> Status:
         def apply(ledger: Ledger, now: float) -> Status:
             rule(ledger, now)
-            return describe(ledger.study, ledger.design, ledger.warnings, now)
+            return self._describe(ledger, now)
 
         return await self._apply(name, apply, patience)
+
+    def _describe(self, stored: Ledger | Entry, now: float) -> Status:
+        """The status, with what this process knows and a full disk keeps it from storing."""
+        status = describe(stored.study, stored.design, stored.warnings, now)
+        if status.job and (obstacle := self.scheduler.obstacles.get(status.name)):
+            return replace(status, job=replace(status.job, error=obstacle))
+        if self._store.database.is_full:
+            return replace(status, warnings=(Notice("disk_full", str(no_room())), *status.warnings))
+        return status
 
     async def _apply(self, name: str, rule: Rule[T], patience: float | None = None) -> T:
         return await in_time(self._store.writer.apply(name, rule), patience)

@@ -2,13 +2,18 @@
 
 import asyncio
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from functools import partial
 from typing import TypeVar
+
+from sqlalchemy import Connection
 
 from analysis.records.design import Design
 from experiment_server.refusal import Refusal
 from experiment_server.service.base import LONG_PATIENCE, Base
-from experiment_server.studies import calls, inputs, participation, rosters
+from experiment_server.store import history
+from experiment_server.store.catalogue import Entry
+from experiment_server.studies import calls, inputs, leases, participation, rosters
 from experiment_server.studies.answers import Answer
 from experiment_server.studies.calls import Call
 from experiment_server.studies.records import Ledger
@@ -17,10 +22,17 @@ from experiment_server.studies.variables import Fields
 
 R = TypeVar("R")
 T = TypeVar("T")
+# A table holds its study's lock until it is in. On SQLite every other study waits for it too.
+MOST_ROWS, MOST_ROWS_ON_SQLITE = 200_000, 25_000
 
 
 class Participants(Base):
     """A `key` of None means that the caller is trusted."""
+
+    @property
+    def most_rows(self) -> int:
+        """The limit of a table on this server."""
+        return MOST_ROWS_ON_SQLITE if self._store.database.is_sqlite else MOST_ROWS
 
     async def assign(
         self,
@@ -87,7 +99,7 @@ class Participants(Base):
         `BadRows` names rows by their `lines`, or else counts them from 1.
         """
         return await self._take(
-            name, partial(rosters.people, rows=rows, lines=lines), rosters.assign
+            name, len(rows), partial(rosters.people, rows=rows, lines=lines), rosters.assign
         )
 
     async def reward_table(
@@ -95,7 +107,7 @@ class Participants(Base):
     ) -> Tally:
         """Take a table of `participant`, `reward` and outcomes, likewise."""
         return await self._take(
-            name, partial(rosters.responses, rows=rows, lines=lines), rosters.reward
+            name, len(rows), partial(rosters.responses, rows=rows, lines=lines), rosters.reward
         )
 
     async def exclude(
@@ -107,11 +119,15 @@ class Participants(Base):
 
     async def exclude_several(
         self, name: str, reason: object, participants: Sequence[object]
-    ) -> None:
-        """Exclude all of them or, if an id is unknown, none. One given twice counts once."""
+    ) -> int:
+        """Exclude all of them or, if an id is unknown, none. One given twice counts once.
+
+        Gives how many were excluded already for another reason, which they keep.
+        """
         text = inputs.reason(reason)
-        await self._take(
+        return await self._take(
             name,
+            len(participants),
             lambda design: rosters.named(participants),
             lambda ledger, table, now: rosters.exclude(ledger, table, text, now),
         )
@@ -128,20 +144,43 @@ class Participants(Base):
     ) -> None:
         """Erase somebody's id, covariates, outcomes, answers and reason for exclusion."""
         who = inputs.who(assignment, participant)
-        await self._apply(name, lambda ledger, now: participation.forget(ledger, who, now))
+
+        def erase(ledger: Ledger, now: float) -> None:
+            participation.forget(ledger, who, now)
+            leases.start_over(ledger.study, now)
+
+        await self._apply(name, erase)
         await asyncio.to_thread(self._store.database.drop_old_pages)
 
     async def _take(
         self,
         name: str,
+        rows: int,
         clean: Callable[[Design], Table[T]],
         rule: Callable[[Ledger, Table[T], float], R],
     ) -> R:
-        design = await self._read_study(name, lambda db, entry: entry.design)
-        table = await asyncio.to_thread(clean, design)
+        def prepare(db: Connection, entry: Entry) -> tuple[Design, Table[T]]:
+            table = clean(entry.design)
+            with closing(history.participant_ids(db, entry)) as assigned:
+                table.compare(assigned)
+            return entry.design, table
+
+        self._require_few(rows)
+        design, table = await asyncio.to_thread(self._store.read_study, name, prepare)
 
         def apply(ledger: Ledger, now: float) -> R:
             # The study may have been deleted meanwhile, and its name taken by another.
             return rule(ledger, table if ledger.design == design else clean(ledger.design), now)
 
         return await self._apply(name, apply, LONG_PATIENCE)
+
+    def _require_few(self, rows: int) -> None:
+        if rows <= self.most_rows:
+            return
+        message = f"The table has {rows:,} rows. Send it in parts of at most {self.most_rows:,}."
+        if self._store.database.is_sqlite:
+            message += (
+                " On this server's database, SQLite, a longer one would keep other studies' "
+                f"participants waiting; PostgreSQL takes {MOST_ROWS:,}."
+            )
+        raise Refusal("body_too_large", message)

@@ -1,7 +1,7 @@
 """What can be seen of a study: its status, its data and its results."""
 
 import asyncio
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from functools import partial
 from typing import Any
@@ -14,6 +14,7 @@ from analysis.presentation.report.preregistration import preregistration
 from analysis.records.design import Design
 from experiment_server import exports
 from experiment_server.refusal import Refusal
+from experiment_server.service import outdated
 from experiment_server.service.base import Base
 from experiment_server.store import catalogue, history
 from experiment_server.store.access import in_time
@@ -24,11 +25,16 @@ from experiment_server.studies import (
     participation,
 )
 from experiment_server.studies.observed import Observed, observe
-from experiment_server.studies.records import Assignment, Batch, Ledger
-from experiment_server.studies.status import Status, describe
+from experiment_server.studies.records import Assignment, Batch, Ledger, Study
+from experiment_server.studies.status import Status
 
 REPORT_PATIENCE = 120.0
 _OWED = object()
+_MARKS: dict[str, Callable[[Any], Any]] = {
+    "results": outdated.mark_results,
+    "html": outdated.mark_page,
+    "paper": outdated.mark_paper,
+}
 
 
 class Watching(Base):
@@ -46,7 +52,7 @@ class Watching(Base):
             await in_time(self._store.catch_up(name))
         entries = await self._read(self._store.catalogue.everything)
         now = self._store.clock()
-        return [describe(entry.study, entry.design, entry.warnings, now) for entry in entries]
+        return [self._describe(entry, now) for entry in entries]
 
     async def design(self, name: str) -> Design:
         """The design as sealed, with its defaults filled in."""
@@ -91,9 +97,13 @@ class Watching(Base):
         """The results as JSON, waiting for them if the study has just closed."""
         return str(await self._finished(name, "results"))
 
-    async def report(self, name: str) -> str:
-        """The report as HTML, likewise."""
-        return str(await self._finished(name, "html"))
+    async def report(self, name: str, *, at_once: bool = False) -> str:
+        """The report as HTML, likewise. `at_once` settles for one that is out of date."""
+        return str(await self._finished(name, "html", at_once))
+
+    async def has_report(self, name: str) -> bool:
+        """Whether there is a report to give at once."""
+        return await self._read_study(name, history.has_report)
 
     async def paper(self, name: str) -> bytes:
         """The figures, tables and text for a manuscript, as a zip, likewise."""
@@ -123,18 +133,38 @@ class Watching(Base):
 
         return await asyncio.to_thread(write)
 
-    async def _finished(self, name: str, part: str) -> Any:
-        await self._apply(name, _ask_for_report)
-        deadline = asyncio.get_running_loop().time() + REPORT_PATIENCE
-        while (stored := await self._read_study(name, partial(_current, part))) is _OWED:
-            if asyncio.get_running_loop().time() > deadline:
+    async def _finished(self, name: str, part: str, at_once: bool = False) -> Any:
+        """Wait for a report that has every change made before now; later ones only mark it."""
+        too_early = await self._apply(name, _ask_for_report)
+        loop, awaited = asyncio.get_running_loop(), None
+        deadline = loop.time() + REPORT_PATIENCE
+
+        def look(overdue: bool, db: Connection, entry: Entry) -> Any:
+            nonlocal awaited
+            study = entry.study
+            if not leases.owed(study):
+                return history.stored_report(db, entry, part)
+            if not (at_once and history.has_report(db, entry)):
+                _require_no_failure(study, self.scheduler.obstacles.get(name))
+            has_ended = awaited is not None and not leases.holds(study, awaited)
+            enough = at_once or overdue or has_ended
+            if enough and (stored := history.stored_report(db, entry, part)) is not None:
+                return _MARKS[part](stored)
+            if overdue:
                 raise Refusal("report_pending", "The report is still being made. Ask again.")
+            awaited = None if study.job_lease == too_early else study.job_lease
+            return _OWED
+
+        while True:
+            found = await self._read_study(name, partial(look, loop.time() > deadline))
+            if found is not _OWED:
+                return found
             self.scheduler.attempt(name)
             await asyncio.sleep(0.1)
-        return stored
 
 
-def _ask_for_report(ledger: Ledger, now: float) -> None:
+def _ask_for_report(ledger: Ledger, now: float) -> str | None:
+    """Gives the lease of the report under way, if that lacks a change made before now."""
     if ledger.study.state != "closed":
         raise Refusal(
             "not_closed",
@@ -143,13 +173,12 @@ def _ask_for_report(ledger: Ledger, now: float) -> None:
         )
     exports.require_seal(ledger.study)
     leases.hurry(ledger.study, now)
+    return ledger.study.job_lease if leases.is_overtaken(ledger.study) else None
 
 
-def _current(part: str, connection: Connection, entry: Entry) -> Any:
-    study = entry.study
-    if study.job_error and study.job_lease is None:
+def _require_no_failure(study: Study, obstacle: str | None) -> None:
+    if error := obstacle or (study.job_lease is None and study.job_error):
         raise Refusal(
             "report_failed",
-            f"{study.job_error} The data are safe: download bundle.zip for `armwise analyze`.",
+            f"{error} The data are safe: download bundle.zip for `armwise analyze`.",
         )
-    return _OWED if leases.owed(study) else history.stored_report(connection, entry, part)

@@ -11,7 +11,7 @@ from pathlib import Path
 from sqlalchemy import Connection, exc
 
 from analysis.records.errors import ArmwiseError
-from experiment_server.refusal import unavailable
+from experiment_server.refusal import no_room, read_only, unavailable
 from experiment_server.store import engines
 from experiment_server.store.addresses import locate, shown
 from experiment_server.store.migrations import migrate
@@ -22,6 +22,7 @@ _OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.Tim
 _READ_ONLY = ("SQLITE_READONLY", "25006")
 _NO_ROOM = ("SQLITE_FULL", "SQLITE_IOERR", "53100", "58030")
 _SECONDS_BETWEEN_COMPLAINTS = 5.0
+_SECONDS_TO_REMEMBER_FULL = 30.0  # a small write can fit where a larger one did not
 
 
 class Database:
@@ -51,6 +52,11 @@ class Database:
                 ) from None
             self._opened = opened.pop_all()
 
+    @property
+    def is_full(self) -> bool:
+        """Whether a write of this process has lately found no room."""
+        return time.monotonic() - self.full_at < _SECONDS_TO_REMEMBER_FULL
+
     @contextmanager
     def transaction(self, *, writes: bool = False) -> Iterator[Connection]:
         """Commit durably at the end, or roll back; an outage becomes the refusal `unavailable`.
@@ -69,6 +75,10 @@ class Database:
                     raise
         except _OUTAGES as error:
             self._note(error)
+            if _code(error).startswith(_NO_ROOM):
+                raise no_room() from error
+            if _code(error).startswith(_READ_ONLY):
+                raise read_only() from error
             raise unavailable() from error
 
     def drop_old_pages(self) -> None:

@@ -4,12 +4,11 @@ import math
 import secrets
 import time
 
-from experiment_server.refusal import Refusal
+from experiment_server.refusal import no_room
 from experiment_server.store import sessions
 from experiment_server.store.database import Database
 
 _SECONDS_BETWEEN_TRIALS = 5.0  # anybody may ask, so not every question may cost a write
-_SECONDS_TO_REMEMBER_FULL = 30.0  # the trial's small row can fit where an assignment did not
 
 
 class Health:
@@ -22,8 +21,8 @@ class Health:
     def check(self) -> None:
         """Refuses unless the database can be both read and written. It blocks."""
         database, now = self._database, time.monotonic()
-        if now - database.full_at < _SECONDS_TO_REMEMBER_FULL:
-            raise Refusal("unavailable", "The database has no room left. Free some disk space.")
+        if database.is_full:
+            raise no_room()
         with database.transaction() as connection:
             sessions.is_open(connection, "", 0.0)
         if self._passed_at <= max(database.failed_at, now - _SECONDS_BETWEEN_TRIALS):

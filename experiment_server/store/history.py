@@ -71,6 +71,14 @@ def timeline(connection: Connection, entry: Entry) -> Generator[Any, None, None]
         yield from rows
 
 
+def participant_ids(connection: Connection, entry: Entry) -> Generator[str, None, None]:
+    """The id of everyone who has not been forgotten."""
+    rows = assignments.c
+    query = select(rows.participant).where(rows.study_id == entry.id, rows.participant.is_not(None))
+    with connection.scalars(query, execution_options=_STREAMED) as ids:
+        yield from ids
+
+
 def unsettled(connection: Connection, entry: Entry) -> list[str]:
     """The participants who are pending, or who were let in unchecked."""
     rows = assignments.c
@@ -84,9 +92,14 @@ def stored_seal(connection: Connection, entry: Entry) -> bytes:
 
 
 def stored_report(connection: Connection, entry: Entry, part: str) -> Any:
-    """The `results`, `html` or `paper` of a closed study that owes no job.
+    """The `results`, `html` or `paper` of the last report, or None.
 
     A report made under format 1 has no paper.
     """
-    query = select(reports.c[part]).where(reports.c.study_id == entry.id)
-    return connection.scalars(query).one()
+    return connection.scalar(select(reports.c[part]).where(reports.c.study_id == entry.id))
+
+
+def has_report(connection: Connection, entry: Entry) -> bool:
+    """Whether one is stored, current or not."""
+    query = select(reports.c.study_id).where(reports.c.study_id == entry.id)
+    return connection.scalar(query) is not None

@@ -44,9 +44,8 @@ _SPAN = Prepared(
         assignments.c.position.between(bindparam("first"), bindparam("last"))
     ).order_by(assignments.c.position)
 )
-_INSERT = insert(assignments)
 _CHANGE = update(assignments).where(_HERE, assignments.c.position == bindparam("at"))
-_ADD = Prepared(_INSERT)
+_ADD = Prepared(insert(assignments))
 _SAVE = Prepared(_CHANGE.values({name: bindparam(name) for name in _SETTLED}))
 _EARLIEST = select(func.min(assignments.c.expires_at)).where(_HERE, _EXPIRING)
 _PROBABILITIES = select(batches.c.number, batches.c.probabilities).where(
@@ -54,8 +53,8 @@ _PROBABILITIES = select(batches.c.number, batches.c.probabilities).where(
     batches.c.number.between(bindparam("first"), bindparam("last")),
 )
 _ADD_BATCH = Prepared(insert(batches))
-_BARRED = select(bars).where(
-    bars.c.study_id == bindparam("study"), bars.c.digest == bindparam("value")
+_BARRED = Prepared(
+    select(bars).where(bars.c.study_id == bindparam("study"), bars.c.digest == bindparam("value"))
 )
 
 
@@ -80,8 +79,8 @@ class SqlLedger:
         found = {}
         for start in range(0, len(participants), _AT_ONCE):
             values = participants[start : start + _AT_ONCE]
-            for row in self._execute(_BY_PARTICIPANTS, {"study": self._id, "values": values}):
-                found[row.participant] = assignment_from(row)
+            rows = self._execute(_BY_PARTICIPANTS, {"study": self._id, "values": values}).all()
+            found.update({row.participant: assignment_from(row) for row in rows})
         return found
 
     def from_position(self, position: int, most: int) -> list[Assignment]:
@@ -105,6 +104,7 @@ class SqlLedger:
     def erase(self, assignment: Assignment) -> None:
         erased = {"participant": None, "covariates": None}
         self._execute(_CHANGE, {"study": self._id, "at": assignment.position, **erased})
+        self._execute(delete(reports).where(reports.c.study_id == self._id))
 
     def add_batch(self, batch: Batch) -> None:
         _ADD_BATCH.run(self._connection, {"study_id": self._id, **vars(batch)})
@@ -146,7 +146,7 @@ class SqlLedger:
         self._execute(insert(bars), {"study_id": self._id, "digest": digest})
 
     def is_barred(self, digest: str) -> bool:
-        return self._execute(_BARRED, {"study": self._id, "value": digest}).first() is not None
+        return _BARRED.first(self._connection, {"study": self._id, "value": digest}) is not None
 
     def drop_bars(self) -> None:
         self._execute(delete(bars).where(bars.c.study_id == self._id))
@@ -186,17 +186,11 @@ class SqlLedger:
         if self._added:
             rows = [_stored(each, _FIELDS, study_id=self._id) for each in self._added]
             self._added = []
-            self._run(_ADD, _INSERT, rows)
+            _ADD.run_each(self._connection, rows)
         if self._changed:
             changed, self._changed = self._changed.items(), {}
             rows = [_stored(each, _SETTLED, study=self._id, at=at) for at, each in changed]
-            self._run(_SAVE, _CHANGE, rows)
-
-    def _run(self, one: Prepared, many: Executable, rows: list[dict[str, Any]]) -> None:
-        if len(rows) == 1:
-            one.run(self._connection, rows[0])
-        else:
-            self._connection.execute(many, rows)
+            _SAVE.run_each(self._connection, rows)
 
 
 def assignment_from(row: Sequence[Any]) -> Assignment:

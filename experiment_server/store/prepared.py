@@ -20,17 +20,22 @@ class Prepared:
 
     def run(self, connection: Connection, values: dict[str, Any]) -> Any:
         """Run it in the connection's transaction; the driver's cursor."""
+        return self.run_each(connection, [values])
+
+    def run_each(self, connection: Connection, rows: list[dict[str, Any]]) -> Any:
+        """The same, once for each set of values."""
         dialect = connection.dialect
         if dialect.name not in self._compiled:
             compiled = self._statement.compile(dialect=dialect)
             self._compiled[dialect.name] = str(compiled), compiled.positiontup
         sql, order = self._compiled[dialect.name]
         if self._json_in:
-            values = values | {name: json.dumps(values[name]) for name in self._json_in}
+            rows = [row | {name: json.dumps(row[name]) for name in self._json_in} for row in rows]
+        sent = rows if order is None else [[row[name] for name in order] for row in rows]
         try:
-            return connection.connection.execute(
-                sql, values if order is None else [values[name] for name in order]
-            )
+            if len(sent) == 1:
+                return connection.connection.execute(sql, sent[0])
+            return connection.connection.cursor().executemany(sql, sent)
         except dialect.loaded_dbapi.Error as error:
             # As SQLAlchemy would raise it, so that an outage is known for one.
             raise exc.DBAPIError.instance(

@@ -85,7 +85,7 @@ class Writer:
         try:
             outcomes = self._commit(name, [rule for rule, _ in group])
         except Refusal as refusal:  # no such study, or no database
-            outcomes = [Refusal(refusal.code, str(refusal)) for _ in group]
+            outcomes = [type(refusal)(refusal.code, str(refusal)) for _ in group]
         except Exception as error:
             if len(group) > 1:
                 # All was rolled back. One by one, only the call at fault fails.

@@ -2,6 +2,9 @@
 
 When the process dies the lease runs out, and any other takes over. Only the holder may store
 a result, so a process that was merely slow does no harm.
+
+A report that a change overtakes is still finished and stored, and then another is owed. So the
+stored report is current exactly while none is owed.
 """
 
 from typing import Literal
@@ -12,6 +15,7 @@ LEASE_SECONDS = 15.0
 # Late rewards and exclusions come in runs, and each makes the stored report out of date.
 SETTLING_SECONDS = 3.0
 _LONGEST_BACKOFF = 3600.0
+_OVERTAKEN = "+"  # put after the lease
 
 Kind = Literal["seal", "report"]
 
@@ -24,10 +28,30 @@ def owed(study: Study) -> Kind | None:
 
 
 def owe_report(study: Study, due: float) -> None:
-    """A closed study's report must match its log: drop any work on an older log and start anew."""
-    if study.state == "closed" and study.fingerprint is not None:
+    """A closed study's report must match its log. No change delays one that is owed already."""
+    if study.state != "closed" or study.fingerprint is None:
+        return
+    if study.job_lease is None:
+        study.job_due = due if study.job_due is None else min(study.job_due, due)
+    elif not is_overtaken(study):
+        study.job_lease += _OVERTAKEN
+
+
+def start_over(study: Study, now: float) -> None:
+    """Drop the work on a report, since it holds something that has been erased."""
+    if owed(study) == "report":
         clear(study)
-        study.job_due = due
+        study.job_due = now + SETTLING_SECONDS
+
+
+def holds(study: Study, lease: str) -> bool:
+    """Whether the work is still this lease's."""
+    return study.job_lease in (lease, lease + _OVERTAKEN)
+
+
+def is_overtaken(study: Study) -> bool:
+    """Whether the log has changed since the report under way was begun."""
+    return study.job_lease is not None and study.job_lease.endswith(_OVERTAKEN)
 
 
 def hurry(study: Study, now: float) -> None:
@@ -47,7 +71,7 @@ def claim(study: Study, lease: str, now: float) -> Kind | None:
 
 def renew(study: Study, lease: str, step: str | None, progress: float, now: float) -> bool:
     """Extend the lease; False if it has been lost."""
-    if study.job_lease != lease:
+    if not holds(study, lease):
         return False
     study.job_due, study.job_step, study.job_progress = now + LEASE_SECONDS, step, progress
     return True
@@ -55,12 +79,20 @@ def renew(study: Study, lease: str, step: str | None, progress: float, now: floa
 
 def give_up(study: Study, lease: str, error: str | None, now: float) -> None:
     """Hand the work back: after a growing delay if it failed, else for anyone to take at once."""
-    if study.job_lease != lease:
+    if not holds(study, lease):
         return
     study.job_lease, study.job_step, study.job_progress, study.job_due = None, None, 0.0, now
     if error is not None:
         study.job_due = now + min(2.0 * 4 ** min(study.job_failures, 6), _LONGEST_BACKOFF)
         study.job_failures, study.job_error = study.job_failures + 1, error
+
+
+def finish(study: Study, now: float) -> None:
+    """The holder has stored its report."""
+    overtaken = is_overtaken(study)
+    clear(study)
+    if overtaken:
+        study.job_due = now + SETTLING_SECONDS
 
 
 def clear(study: Study) -> None:

@@ -184,7 +184,7 @@ class Ledger(Protocol):
         """Keep what has changed. Who got which arm, and when, never changes."""
 
     def erase(self, assignment: Assignment) -> None:
-        """Drop its id and covariates."""
+        """Drop its id and covariates, and any report that was made with them."""
 
     def add_batch(self, batch: Batch) -> None: ...
 

@@ -1,30 +1,42 @@
 """A table of people or of rewards, taken whole or not at all, by the rules for one person."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 from analysis.records.design import Design
-from experiment_server.refusal import BadRow, BadRows, Refusal
+from analysis.records.errors import Notice
+from experiment_server.refusal import MOST_BAD_ROWS, BadRow, BadRows, Refusal
 from experiment_server.studies import answers, batches, inputs, lifecycle, participation, variables
 from experiment_server.studies.answers import Answer
 from experiment_server.studies.participation import Response
-from experiment_server.studies.records import Ledger, Values
+from experiment_server.studies.records import Assignment, Ledger, Values
+from experiment_server.studies.spellings import lookalikes
 
 T = TypeVar("T")
 Row = Mapping[str, object]
-# A table holds the study's lock, and SQLite's only writer, until it is in.
-MAX_ROWS = 200_000
+_ROWS_IN_A_WARNING = 20
 
 
 @dataclass(frozen=True)
 class Roster:
-    """Each row's arm, in the table's order, and how many of them were newcomers."""
+    """Each row's assignment, in the table's order, and how many of them were newcomers."""
 
-    answers: list[Answer]
+    design: Design
+    assignments: list[Assignment | None]
+    """None for somebody who was forgotten."""
     new: int
+    warnings: tuple[Notice, ...]
+
+    @cached_property
+    def answers(self) -> list[Answer]:
+        """What each would be told on asking alone."""
+        return [
+            answers.assigned(self.design, each) if each else answers.CLOSED
+            for each in self.assignments
+        ]
 
 
 @dataclass(frozen=True)
@@ -35,6 +47,8 @@ class Tally:
     duplicate: int = 0
     late: int = 0
     blank: int = 0
+    forgotten: int = 0
+    warnings: tuple[Notice, ...] = ()
 
 
 class Table(dict[str, T]):
@@ -43,38 +57,56 @@ class Table(dict[str, T]):
     def __init__(
         self, rows: Sequence[Row], lines: Sequence[int] | None, clean: Callable[[Row], T]
     ) -> None:
-        if len(rows) > MAX_ROWS:
-            raise Refusal(
-                "body_too_large",
-                f"The table has {len(rows):,} rows. Send it in parts of at most {MAX_ROWS:,}.",
-            )
-        self._lines: dict[str, int] = {}
+        self.lines: dict[str, int] = {}
+        self.in_study: dict[str, str] = {}
+        """The study's other spelling of an id, unless the table has that one too."""
+        self.warnings: tuple[Notice, ...] = ()
         self._bad: list[BadRow] = []
         for line, written in zip(lines or range(1, len(rows) + 1), rows, strict=True):
             row = {name.strip().lower(): value for name, value in written.items()}
-            with self._noting(line):
+            try:
                 participant = inputs.participant_id(row.get("participant"))
-                if (first := self._lines.setdefault(participant, line)) != line:
+                if (first := self.lines.setdefault(participant, line)) != line:
                     raise Refusal(
                         "invalid_participant",
                         f"participant: the same id as in row {first}. Give each person one row.",
                     )
                 self[participant] = clean(row)
+            except Refusal as refusal:
+                _note(self._bad, line, refusal)
+        self._bad_count = len(rows) - len(self)
+
+    def compare(self, assigned: Iterable[str]) -> None:
+        """Look for ids that a spreadsheet has changed, given all those of the study."""
+        found = lookalikes(self, assigned)
+        self.in_study = {each: other for each, other in found.items() if other not in self}
+        if doubles := lookalikes(self, self):
+            message = (
+                f"Some ids differ only in leading zeros or a plus sign ({self.rows(doubles)}). "
+                "They count as different people, but a spreadsheet may make them the same."
+            )
+            self.warnings = (Notice("similar_ids", message),)
 
     def check(self, check: Callable[[str, T], object]) -> None:
         """Refuse the table if any row is bad, in itself or by `check`."""
+        bad: list[BadRow] = []
+        count = self._bad_count
         for participant, row in self.items():
-            with self._noting(self._lines[participant]):
+            try:
                 check(participant, row)
-        if self._bad:  # the writer may run a rule twice
-            raise BadRows(set(self._bad))
+            except Refusal as refusal:
+                _note(bad, self.lines[participant], refusal)
+                count += 1
+        if count:
+            raise BadRows([*self._bad, *bad], count)
 
-    @contextmanager
-    def _noting(self, line: int) -> Iterator[None]:
-        try:
-            yield
-        except Refusal as refusal:
-            self._bad.append(BadRow(line, refusal.code, str(refusal)))
+    def rows(self, participants: Collection[str]) -> str:
+        """Where these people are, in words: "rows 3, 8"."""
+        lines = sorted(self.lines[each] for each in participants)
+        listed = ", ".join(map(str, lines[:_ROWS_IN_A_WARNING]))
+        if (more := len(lines) - _ROWS_IN_A_WARNING) > 0:
+            listed += f" and {more:,} more"
+        return f"rows {listed}" if lines[1:] else f"row {listed}"
 
 
 def people(design: Design, rows: Sequence[Row], lines: Sequence[int] | None) -> Table[Values]:
@@ -103,15 +135,16 @@ def named(participants: Sequence[object]) -> Table[None]:
 
 
 def assign(ledger: Ledger, table: Table[Values], now: float) -> Roster:
-    """Those who have an arm keep it; all the others must find a place."""
+    """Those who have an arm keep it, the forgotten get none, and all others must find a place."""
     found = ledger.by_participants(list(table))
+    gone = _forgotten(ledger, table, found)
 
     def check(participant: str, covariates: Values) -> None:
         if participant not in found:
-            if participation.is_barred(ledger, participant):
+            if participant in table.in_study and participant not in gone:
                 raise Refusal(
                     "invalid_participant",
-                    "participant: this person was forgotten, and can't take part again.",
+                    f"{_respelled(table, participant)} If they are two people, list both.",
                 )
         elif changed := [
             n for n, v in covariates.items() if found[participant].covariates.get(n) != v
@@ -123,46 +156,110 @@ def assign(ledger: Ledger, table: Table[Values], now: float) -> Roster:
             )
 
     table.check(check)
-    new = len(table) - len(found)
+    new = len(table) - len(found) - len(gone)
     if new:
         _require_room(ledger, new)
     for participant, covariates in table.items():
-        if participant not in found:
+        if participant not in found and participant not in gone:
             found[participant] = participation.enrol(ledger, participant, now, covariates)
-    return Roster([answers.assigned(ledger.design, found[each]) for each in table], new)
+    warnings = table.warnings + _left_out(ledger, table, gone)
+    return Roster(ledger.design, [*map(found.get, table)], new, warnings)
 
 
 def reward(ledger: Ledger, table: Table[Response], now: float) -> Tally:
     """The study advances only after the last row, so no row is made late by an earlier one."""
     found = ledger.by_participants(list(table))
+    gone = _forgotten(ledger, table, found)
 
     def check(participant: str, response: Response) -> None:
-        if participant not in found:
-            raise participation.unknown_participant()
-        participation.check_response(found[participant], response)
+        if participant in found:
+            participation.check_response(found[participant], response)
+        elif participant not in gone:
+            raise _unknown(table, participant)
 
     table.check(check)
+    warnings = _left_out(ledger, table, gone)
     tally: Counter[str] = Counter()
     for participant, response in table.items():
-        if response.reward is None and not response.outcomes:
+        if participant in gone:
+            tally["forgotten"] += 1
+        elif response.reward is None and not response.outcomes:
             tally["blank"] += 1
         else:
             tally[participation.record(ledger, found[participant], response, now)] += 1
     lifecycle.advance(ledger, now)
-    return Tally(**tally)
+    return Tally(**tally, warnings=warnings)
 
 
-def exclude(ledger: Ledger, table: Table[None], reason: str, now: float) -> None:
-    """Mark everyone in the table for the analysis."""
+def exclude(ledger: Ledger, table: Table[None], reason: str, now: float) -> int:
+    """Mark everyone in the table for the analysis; how many had another reason, which stays."""
     found = ledger.by_participants(list(table))
 
     def check(participant: str, row: None) -> None:
-        if participant not in found:
-            raise participation.unknown_participant()
+        if participant in found:
+            return
+        if participation.is_barred(ledger, participant):
+            raise Refusal(
+                "unknown_participant",
+                "participant: this person was forgotten, so the id names nobody. Leave it out.",
+            )
+        raise _unknown(table, participant)
 
     table.check(check)
     for assignment in found.values():
-        participation.mark(ledger, assignment, reason, now)
+        participation.mark(ledger, assignment, assignment.exclusion or reason, now)
+    return sum(assignment.exclusion != reason for assignment in found.values())
+
+
+def _note(bad: list[BadRow], line: int, refusal: Refusal) -> None:
+    if len(bad) < MOST_BAD_ROWS:
+        bad.append(BadRow(line, refusal.code, str(refusal)))
+
+
+def _forgotten(ledger: Ledger, table: Table[T], found: Collection[str]) -> set[str]:
+    """The table's ids that the study has erased.
+
+    Closing drops their digests. After it, unknown ids pass for them if there are no more of those
+    than were forgotten, and the rest of the table is the study's.
+    """
+    study = ledger.study
+    unknown = [each for each in table if each not in found] if study.forgotten else []
+    if study.state != "closed":
+        return {each for each in unknown if participation.is_barred(ledger, each)}
+    if found and len(unknown) <= study.forgotten:
+        return set(unknown) - table.in_study.keys()
+    return set()
+
+
+def _left_out(ledger: Ledger, table: Table[T], gone: Collection[str]) -> tuple[Notice, ...]:
+    if not gone:
+        return ()
+    if ledger.study.state == "closed":
+        why = (
+            "The study knows no such id. It may belong to somebody who was forgotten, which can't "
+            "be checked after closing. If it is mistyped, correct it and send the file again."
+        )
+    else:
+        why = "Nothing is kept or given out for somebody who was forgotten. Erase your copy too."
+    return (Notice("forgotten_left_out", f"Left out: {table.rows(gone)}. {why}"),)
+
+
+def _unknown(table: Table[T], participant: str) -> Refusal:
+    if participant in table.in_study:
+        return Refusal("unknown_participant", _respelled(table, participant))
+    return Refusal(
+        "unknown_participant",
+        "participant: nobody with this id has been given an arm in this study. Check its "
+        "spelling, capitals included.",
+    )
+
+
+def _respelled(table: Table[T], participant: str) -> str:
+    return (
+        f"participant: {participant!r} looks like {table.in_study[participant]!r}, who has an arm "
+        "already. Spreadsheets drop leading zeros and plus signs: format the column as text, and "
+        "write the ids as the study has them."
+    )
 
 
 def _require_room(ledger: Ledger, newcomers: int) -> None:

@@ -44,12 +44,16 @@ class LastRefused:
 
 @dataclass(frozen=True)
 class Job:
-    """The seal or the report, while it is owed. After an `error` it is tried again."""
+    """The seal or the report, while it is owed. After an `error` it is tried again.
+
+    A report that a change has `overtaken` is finished, and then made again.
+    """
 
     kind: leases.Kind
     step: str | None
     progress: float
     error: str | None
+    overtaken: bool
 
 
 @dataclass(frozen=True)
@@ -89,7 +93,6 @@ class Status(Counts):
 def describe(study: Study, design: Design, warnings: Sequence[Notice], now: float) -> Status:
     """The status, from the running totals alone."""
     running = study.state in ("open", "paused")
-    kind = leases.owed(study)
     return Status(
         assigned=study.assigned,
         **{status: sum(study.counts[status]) for status in STATUSES},
@@ -112,7 +115,7 @@ def describe(study: Study, design: Design, warnings: Sequence[Notice], now: floa
         refused=dict(study.refused),
         last_refused=_last_refused(study),
         warnings=(*alerts(study, design, now), *warnings),
-        job=Job(kind, study.job_step, study.job_progress, study.job_error) if kind else None,
+        job=_job(study),
         created_at=_iso(study.created_at),
         closed_at=None if study.closed_at is None else _iso(study.closed_at),
         closed_early=study.state == "closed" and not lifecycle.is_complete(study, design),
@@ -133,6 +136,13 @@ def _arm(study: Study, design: Design, arm: int) -> ArmStatus:
         probability=study.probabilities[arm] if study.probabilities else None,
         mean=design.reward.origin + study.reward_sums[arm] / usable if usable else None,
     )
+
+
+def _job(study: Study) -> Job | None:
+    if (kind := leases.owed(study)) is None:
+        return None
+    overtaken = leases.is_overtaken(study)
+    return Job(kind, study.job_step, study.job_progress, study.job_error, overtaken)
 
 
 def _last_refused(study: Study) -> LastRefused | None:

@@ -15,8 +15,7 @@ from experiment_server.jobs import attempt, child
 from experiment_server.jobs.attempt import Attempt
 from experiment_server.processes import start_child
 from experiment_server.store.access import Store
-from experiment_server.studies import leases, lifecycle, participation
-from experiment_server.studies.inputs import Who
+from experiment_server.studies import leases, lifecycle
 from tests.experiment_server.harness import (
     Clock,
     add_study,
@@ -86,24 +85,6 @@ def test_a_slow_holder_cannot_store_over_its_heir(store, monkeypatch):
     Attempt(store, name, threading.Event()).run()
     study = study_in(store, name)
     assert (study.state, study.fingerprint, study.job_lease) == ("sealing", None, "heir")
-
-
-def test_a_report_of_a_log_that_has_since_changed_is_thrown_away(store, monkeypatch):
-    def excluded_meanwhile(self, kind, folder):
-        who = Who(None, "p")
-        apply(lambda ledger, now: participation.exclude(ledger, who, "a bot", now))
-        for file in (child.RESULTS, child.REPORT):
-            (folder / file).write_text("stale")
-
-    def apply(rule):
-        store.writer.apply("changing", rule).result()
-
-    add_study(store, small_design(name="changing"))
-    apply(lambda ledger, now: participation.assign(ledger, "p", now))
-    apply(lifecycle.close)
-    monkeypatch.setattr(Attempt, "_run_child", excluded_meanwhile)
-    Attempt(store, "changing", threading.Event()).run()
-    assert leases.owed(study_in(store, "changing")) == "report"
 
 
 def test_a_job_ends_when_its_study_is_deleted(store, monkeypatch):
@@ -203,8 +184,8 @@ def test_a_report_that_fails_says_so_and_is_tried_again_when_asked_for(tmp_path,
         study.post("close")
         failed = study.get("report")
         assert code_of(failed) == (500, "report_failed")
-        assert "No space left" in failed.text
-        assert "No space left" in study.status()["job"]["error"]
+        assert "disk is full" in failed.text
+        assert "disk is full" in study.status()["job"]["error"]
         monkeypatch.setattr(Attempt, "_run_child", works)
         assert study.get("results").json() == {}
 

@@ -6,7 +6,7 @@ from contextlib import closing
 import psycopg
 from sqlalchemy import event
 
-from experiment_server.store import health
+from experiment_server.store import database, health
 from experiment_server.store.access import Store
 from tests.experiment_server.harness import code_of, server_thread
 
@@ -88,7 +88,7 @@ def test_health_is_red_while_the_disk_is_full_and_recovers_without_calls(tmp_pat
         assert health_of(server) == (503, False)
         assert "no room" in server.http.get("/healthz").text
         allow(10_000)
-        monkeypatch.setattr(health, "_SECONDS_TO_REMEMBER_FULL", 0)
+        monkeypatch.setattr(database, "_SECONDS_TO_REMEMBER_FULL", 0)
         assert health_of(server) == (200, True)
 
 

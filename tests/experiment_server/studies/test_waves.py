@@ -6,6 +6,7 @@ import pytest
 
 from analysis import verify
 from experiment_server.refusal import BadRows
+from experiment_server.service import participants
 from experiment_server.studies.rosters import Tally
 from tests.experiment_server.harness import code_of
 
@@ -130,3 +131,88 @@ def test_several_are_excluded_at_once_or_none(study):
     assert study.status()["excluded"] == 0
     study.post("exclude", participants=["a", 7, "a"], reason="bots")
     assert study.log().excluded.fillna("").tolist() == ["bots", "", "bots"]
+
+
+def test_excluding_several_leaves_earlier_reasons_as_they_are(study):
+    assign(study, "abc")
+    study.post("exclude", participant="a", reason="too fast")
+    for _ in range(2):
+        reply = study.post("exclude", participants=["a", "b"], reason="bots").json()
+        assert reply == {"status": "excluded", "kept": 1}
+    assert study.log().excluded.fillna("").tolist() == ["too fast", "bots", ""]
+    assert study.status()["excluded"] == 2
+
+
+def test_the_row_of_somebody_forgotten_is_left_out_and_the_rest_is_taken(study):
+    first = assign(study, "abc")
+    study.post("forget", participant="b")
+    again = assign(study, "abcd", [2, 3, 4, 5])
+    assert [answer.arm for answer in again.answers[:3]] == [
+        first.answers[0].arm,
+        None,
+        first.answers[2].arm,
+    ]
+    assert (again.new, "Left out: row 3." in again.warnings[0].message) == (1, True)
+    tally = reward(study, {"a": 1, "b": 2, "c": 3})
+    assert (tally.recorded, tally.forgotten) == (2, 1)
+    assert study.log().reward.fillna(0).tolist() == [1, 0, 3, 0]
+    assert faults(lambda: reward(study, {"b": 2, "stranger": 3})) == [(2, "unknown_participant")]
+
+
+def test_after_closing_as_many_unknown_ids_are_left_out_as_were_forgotten(study):
+    def follow_up(people):
+        return reward(study, [{"participant": who, "trust": 4} for who in people])
+
+    assign(study, "abc")
+    study.post("close")
+    study.post("forget", participant="b")
+    assert [code for _, code in faults(lambda: follow_up("abx"))] == ["unknown_participant"] * 2
+    tally = follow_up("abc")
+    assert (tally.recorded, "If it is mistyped" in tally.warnings[0].message) == (2, True)
+    assert [answer.arm is None for answer in assign(study, "abc").answers] == [False, True, False]
+
+
+@pytest.mark.parametrize(
+    ("first", "then"),
+    [("00412", "412"), ("412", "00412"), ("+4915", "4915"), ("+04915", "4915.0"), ("000", "0")],
+)
+def test_an_id_that_a_spreadsheet_has_changed_is_not_assigned_again(study, first, then):
+    assign(study, [first])
+    study.post("next")
+    for send in (lambda: assign(study, ["500", then]), lambda: reward(study, {then: 1})):
+        with pytest.raises(BadRows, match="because of 1 row") as refused:
+            send()
+        assert f"{then!r} looks like {first!r}" in refused.value.rows[0].message
+    assert study.status()["assigned"] == 1
+
+
+def test_two_spellings_in_one_table_are_two_people_and_other_ids_are_not_alike(study, bare_server):
+    assign(bare_server.open_study(pacing="waves"), ["0070"])
+    assign(study, ["007", "0a", "-5"])
+    assert assign(study, ["70", "a", "5", "7.5"]).warnings == ()
+    both = assign(study, ["007", "7"])
+    assert (both.new, [notice.code for notice in both.warnings]) == (1, ["similar_ids"])
+    assert assign(study, ["7"]).new == 0
+
+
+def test_a_refusal_holds_the_first_hundred_bad_rows_and_counts_them_all(study):
+    # Every other one is bad in itself, and the rest only for this study.
+    ids = [f"x{number}" if number % 2 else "\0" * (number + 1) for number in range(240)]
+    error = study.post("exclude", participants=ids, reason="bots").json()["error"]
+    assert ([bad["row"] for bad in error["rows"]], error["bad_rows"]) == ([*range(1, 101)], 240)
+    assert error["message"].endswith("And 220 more.")
+
+
+def test_a_table_may_be_longer_where_it_holds_up_no_other_study(study, monkeypatch):
+    monkeypatch.setattr(participants, "MOST_ROWS_ON_SQLITE", 2)
+    monkeypatch.setattr(participants, "MOST_ROWS", 3)
+
+    def send(ids):
+        table = "\n".join(["participant,party", *(f"{each},left" for each in ids)])
+        return study.server.admin.post(f"{study.path}/roster", content=table)
+
+    most = 2 if study.server.store.database.is_sqlite else 3
+    refused = send("abcd"[: most + 1])
+    assert code_of(refused) == (413, "body_too_large")
+    assert (f"parts of at most {most}" in refused.text, study.status()["assigned"]) == (True, 0)
+    assert send("abcd"[:most]).json()["new"] == most
