@@ -64,11 +64,18 @@ def report(study: Study, out: Out = None, url: Url = None, as_json: JsonFlag = F
         raise ArmwiseError("--json and --out - both want standard output. Give one of them.")
     with connect(url) as client:
         with progress_bar() as progress:
-            wait_for_job(client, study, "report", progress)
+            job = wait_for_job(client, study, "report", progress)["job"]
+        if job:
+            tell("The data changed while the report was being made. Waiting for the next one.")
         if out or not as_json:
             _save(client.download(study, "report"), out, f"{study}-report.html")
         if as_json:
             show_json(client.results(study))
+        if client.status(study)["job"]:
+            tell(
+                "Warning: this report is out of date, since late rewards, outcomes or exclusions "
+                "are still coming. The server is making another: run the command again later."
+            )
 
 
 def preregister(study: Study, out: Out = None, url: Url = None) -> None:

@@ -155,9 +155,13 @@ def exclude(
 ) -> None:
     """Have the report also show the analysis without these participants."""
     with connect(url) as client:
-        client.exclude(study, [*participants] if participants[1:] else participants[0], reason)
+        kept = client.exclude(
+            study, [*participants] if participants[1:] else participants[0], reason
+        )
     who = ", ".join(dict.fromkeys(participants))
     say(f"Excluded {who}. The report shows the analysis with and without them.")
+    if kept:
+        say(f"{kept:,} of them had been excluded before, and the earlier reason stays.")
 
 
 def include(study: Study, participant: Participant, url: Url = None) -> None:

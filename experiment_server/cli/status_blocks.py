@@ -26,7 +26,7 @@ def standing(status: Status) -> str:
         return f"{headline(status)} `armwise report {status['name']}` gives the results."
     people = count(status["in_batch"], "person", "people")
     return (
-        f"Batch {_batch(status)} is open, with {people}. The study has "
+        f"{_unit(status)} {_batch(status)} is open, with {people}. The study has "
         f"{count(status['rewarded'], 'reward')}, and {status['pending']:,} pending."
     )
 
@@ -85,7 +85,15 @@ def _refused(status: Status) -> int:
     return sum(status["refused"].values())
 
 
+def _unit(status: Status) -> str:
+    return "Wave" if status["pacing"] == "waves" else "Batch"
+
+
 def _batch(status: Status) -> str:
+    if status["pacing"] == "waves":  # as the server's own sentences count them
+        return (
+            f"{status['batch'] + 1:,} of {status['batches']:,} (batch {status['batch']} in files)"
+        )
     return f"{status['batch']:,} (of 0 to {status['batches'] - 1:,})"
 
 
@@ -97,7 +105,10 @@ def _facts(status: Status, url: str) -> Iterator[tuple[str, str]]:
     if status["next_update"]:
         people = count(status["in_batch"], "person", "people")
         places = count(status["open_places"], "open place")
-        yield "Batch", f"{_batch(status)}, {people if status['pacing'] == 'waves' else places}"
+        yield (
+            _unit(status),
+            f"{_batch(status)}, {people if status['pacing'] == 'waves' else places}",
+        )
         yield "Next", status["next_update"]["message"]
         if status["link_secret"]:
             yield "Link", url + page_path(status["name"], status["link_secret"])

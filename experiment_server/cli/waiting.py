@@ -16,11 +16,14 @@ _STEPS = {"seal": "Sealing the null distributions", "report": "Making the report
 def wait_for_job(
     client: "Client", study: str, kind: Literal["seal", "report"], progress: Progress
 ) -> dict[str, Any]:
-    """The study's status once no job of this kind is left."""
+    """The study's status once no job of this kind is left, or a report has been overtaken.
+
+    While changes keep coming, a report is always owed.
+    """
     while True:
         status = client.status(study)
         job = status["job"]
-        if not job or job["kind"] != kind:
+        if not job or job["kind"] != kind or (job.get("overtaken") and not job["error"]):
             return status
         if job["error"]:
             raise ArmwiseError(

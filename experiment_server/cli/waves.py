@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -22,6 +22,9 @@ from experiment_server.cli.output import (
     show_json,
     tell,
 )
+
+if TYPE_CHECKING:
+    from experiment_server.client import Client
 
 
 def _reading(help: str) -> Any:
@@ -56,7 +59,7 @@ def assign(
     data, xlsx = _contents(roster), out.suffix.lower() == ".xlsx"
     options = {"sheet": sheet, "decimal": decimal, "missing": missing, "encoding": encoding}
     with connect(url) as client:
-        with _safe_to_repeat():
+        with _safe_to_repeat("Everyone in the file may have been assigned, or else nobody was."):
             reply = client.assign_file(study, data, xlsx=xlsx, participant=participant, **options)
         try:
             write_whole(out, reply.pop("file"))
@@ -70,7 +73,7 @@ def assign(
             return
         _warn(reply)
         say(f"{reply['message']} Wrote {out}.")
-        say(status_blocks.standing(client.status(study)))
+        _say_standing(client, study)
 
 
 def reward(
@@ -91,7 +94,7 @@ def reward(
     data = _contents(file)
     options = {"sheet": sheet, "decimal": decimal, "missing": missing, "encoding": encoding}
     with connect(url) as client:
-        with _safe_to_repeat():
+        with _safe_to_repeat("All of the file may have been recorded, or else none of it was."):
             reply = client.reward_file(
                 study, data, participant=participant, reward=reward, **options
             )
@@ -100,7 +103,7 @@ def reward(
             return
         _warn(reply)
         say(reply["message"])
-        say(status_blocks.standing(client.status(study)))
+        _say_standing(client, study)
 
 
 def next(study: Study, url: Url = None, yes: YesFlag = False, as_json: JsonFlag = False) -> None:
@@ -127,22 +130,34 @@ def _contents(path: Path) -> bytes:
 
 
 @contextmanager
-def _safe_to_repeat() -> Iterator[None]:
+def _safe_to_repeat(doubt: str) -> Iterator[None]:
     from experiment_server.client import ClientError
 
-    remedy = "Run the same command again: a file is never counted twice."
+    remedy = "Run the same command again: a file is never counted twice, and arms never change."
     try:
         yield
     except ClientError as error:
-        if error.code in ("unanswered", "unavailable", "bad_reply"):
-            raise ArmwiseError(f"{error} {remedy}") from None
+        if error.code in ("unanswered", "unavailable", "bad_reply", "internal_error"):
+            raise ArmwiseError(f"{error} {doubt} {remedy}") from None
         if error.rows:
-            lines = (f"Row {bad['row']}: {bad['message']}" for bad in error.rows)
+            lines = [f"Row {bad['row']}: {bad['message']}" for bad in error.rows]
+            if more := error.bad_rows - len({bad["row"] for bad in error.rows}):
+                lines.append(f"And {more:,} more.")
             raise ArmwiseError("\n".join([str(error).partition("\n")[0], *lines])) from None
         raise
     except (KeyboardInterrupt, SystemExit):
         tell(f"The server may still take the file. {remedy}")
         raise
+
+
+def _say_standing(client: "Client", study: str) -> None:
+    """The file is in, so a server that has gone since is no failure of the command."""
+    from experiment_server.client import ClientError
+
+    try:
+        say(status_blocks.standing(client.status(study)))
+    except ClientError as error:
+        tell(f"The file was taken, but the study's status can't be shown. {error}")
 
 
 def _warn(reply: Mapping[str, Any]) -> None:

@@ -170,12 +170,15 @@ class Client:
         reply = self._connection.call("POST", _path(study, "key"), repeatable=False)
         return str(self._field(reply, "key"))
 
-    def exclude(
-        self, study: str, participant: Participant | list[Participant], reason: str
-    ) -> None:
-        """Have the report also show the analysis without this participant, or a list of them."""
+    def exclude(self, study: str, participant: Participant | list[Participant], reason: str) -> int:
+        """Have the report also show the analysis without this participant, or a list of them.
+
+        Those of a list who were excluded for another reason keep it. Gives how many they are.
+        """
         field = "participants" if isinstance(participant, list) else "participant"
-        self._act(study, "exclude", **{field: participant}, reason=reason)
+        reply = self._post(study, "exclude", **{field: participant}, reason=reason)
+        self._field(reply, "status")
+        return int(reply.get("kept", 0))
 
     def include(self, study: str, participant: Participant) -> None:
         """Undo `exclude`."""

@@ -100,7 +100,7 @@ class Connection:
             headers={} if body is None else {"Content-Type": kind},
             timeout=httpx.Timeout(self._timeout, read=self._timeout + patience),
         )
-        attempt = 0
+        attempt, in_doubt = 0, False
         while True:
             asked = 0.0
             try:
@@ -111,11 +111,14 @@ class Connection:
                     response.read()
             except httpx.RequestError as error:
                 sent = not isinstance(error, _NEVER_SENT)
-                failure, again = self._unreachable(error, sent), repeatable or not sent
+                failure, again = self._unreachable(error, sent, in_doubt), repeatable or not sent
+                in_doubt |= sent and method != "GET"
             else:
                 failure, asked = self._refusal(response), _retry_after(response)
-                if response.status_code in _FAILED_UNDERWAY and not repeatable:
-                    raise self._in_doubt(response)
+                if response.status_code in _FAILED_UNDERWAY:
+                    if not repeatable:
+                        raise self._in_doubt(response, failure)
+                    in_doubt |= method != "GET"
                 statuses = _TURNED_AWAY + _FAILED_UNDERWAY
                 again = response.status_code in statuses and failure.code != "report_failed"
             if not again or attempt >= self._retries or asked > _LONGEST_RETRY_AFTER:
@@ -124,17 +127,24 @@ class Connection:
             pause(max(asked, backoff))
             attempt += 1
 
-    def _unreachable(self, error: httpx.RequestError, sent: bool) -> ClientError:
+    def _unreachable(self, error: httpx.RequestError, sent: bool, sent_before: bool) -> ClientError:
         message = f"No answer from {self.url} ({_cause(error)})."
         if sent:
             return ClientError(f"{message} The call may have taken effect.", "unanswered")
+        if sent_before:
+            return ClientError(
+                f"The call was sent to {self.url}, which then stopped answering "
+                f"({_cause(error)}). It may have taken effect.",
+                "unanswered",
+            )
         advice = "Check the address, and that `armwise serve` is running there."
         return ClientError(f"{message} {advice}", "unreachable")
 
-    def _in_doubt(self, response: httpx.Response) -> ClientError:
+    def _in_doubt(self, response: httpx.Response, failure: ClientError) -> ClientError:
+        cause = "" if failure.code == "bad_reply" else f" It said: {failure}"
         return ClientError(
             f"{self.url} answered {response.status_code} {response.reason_phrase}. The call may "
-            "have taken effect, so it was not sent again.",
+            f"have taken effect, so it was not sent again.{cause}",
             "unanswered",
             response.status_code,
         )
@@ -142,7 +152,8 @@ class Connection:
     def _refusal(self, response: httpx.Response) -> ClientError:
         match _decoded(response):
             case {"error": {"code": str(code), "message": str(message)} as error}:
-                return ClientError(message, code, response.status_code, error.get("rows", ()))
+                rows, count = error.get("rows", ()), error.get("bad_rows")
+                return ClientError(message, code, response.status_code, rows, count)
         return self._foreign(response)
 
     def _foreign(self, response: httpx.Response) -> ClientError:

@@ -10,7 +10,7 @@ class ClientError(Exception):
     `code` is the server's error code, or one of the client's own: `unreachable` (nothing was
     sent), `unanswered` (it may have taken effect), `bad_reply`, `bad_argument`, `closed`,
     `waiting`. `status` is the HTTP status of a refusal. For a table, `rows` has the `row`,
-    `code` and `message` of every bad one.
+    `code` and `message` of the first 100 bad ones, and `bad_rows` counts them all.
     """
 
     def __init__(
@@ -19,11 +19,13 @@ class ClientError(Exception):
         code: str = "",
         status: int | None = None,
         rows: Sequence[Mapping[str, Any]] = (),
+        bad_rows: int | None = None,
     ) -> None:
         super().__init__(message)
         self.code = code
         self.status = status
         self.rows = rows
+        self.bad_rows = len(rows) if bad_rows is None else bad_rows
 
 
 class StudyClosed(ClientError):

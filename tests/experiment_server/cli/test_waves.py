@@ -112,7 +112,38 @@ def test_lost_replies_neither_assign_twice_nor_skip_a_wave(armwise, study, monke
 
 def test_next_shows_the_new_probabilities_and_skips_no_empty_wave(armwise, study):
     study.take_part("a", 7)
-    assert "Batch 1 (of 0 to 2) is open" in armwise("next", study.name).out
+    assert "Wave 2 of 3 (batch 1 in files) is open" in armwise("next", study.name).out
     again = armwise("next", study.name).out
     assert ("Nobody is in the open wave" in again, "Probability" in again) == (True, True)
     assert study.status()["batch"] == 1
+
+
+def test_a_server_that_dies_after_taking_a_roster_leaves_the_command_in_doubt(
+    armwise, study, monkeypatch
+):
+    send = httpx.Client.send
+
+    def die_before_replying(client, request, **options):
+        monkeypatch.setattr(httpx.Client, "send", refuse)
+        send(client, request, **options)
+        raise httpx.ReadError("lost")
+
+    def refuse(client, request, **options):
+        raise httpx.ConnectError("[Errno 111] Connection refused")
+
+    monkeypatch.setattr(httpx.Client, "send", die_before_replying)
+    monkeypatch.setattr(connection, "pause", lambda seconds: None)
+    command = ("assign", study.name, "roster.csv", "--out", "out.csv")
+    lost, unsent = (" ".join(armwise(*command).err.split()) for _ in range(2))
+    assert ("may have been assigned" in lost, "Run the same command again" in lost) == (True, True)
+    assert ("may have" in unsent, "Connection refused" in unsent) == (False, True)
+    monkeypatch.setattr(httpx.Client, "send", send)
+    assert "3 people keep the arm" in armwise(*command).out
+
+
+def test_the_first_hundred_bad_rows_are_named_and_the_rest_counted(armwise, study):
+    Path("rewards.csv").write_text(
+        "participant,reward\n" + "".join(f"x{n},5\n" for n in range(250))
+    )
+    told = armwise("reward", study.name, "rewards.csv").err
+    assert (told.count("Row "), "250 rows" in told, "And 150 more." in told) == (100, True, True)

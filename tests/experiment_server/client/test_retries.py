@@ -79,6 +79,12 @@ def test_a_reward_is_resent_after_a_lost_reply_and_a_bad_gateway(script):
     assert script.requests == [("/v1/studies/s/reward", {"reward": 0, "assignment": "t"})] * 3
 
 
+def test_a_call_that_is_not_repeated_passes_on_what_the_server_said(script):
+    script.steps = [refusal(503, "unavailable")]
+    with pytest.raises(ClientError, match=r"may have taken effect.*Because of unavailable"):
+        script.client.create({})
+
+
 def test_pauses_double_until_the_retries_run_out(script):
     script.steps = [refusal(503, "unavailable")] * 4
     with pytest.raises(ClientError, match="Because of unavailable") as caught:
