@@ -17,7 +17,8 @@ from analysis.mathematics.policies import POLICIES
 from analysis.mathematics.statistics import STATISTICS
 from analysis.presentation.layout import formats
 from experiment_server.api.errors import STATUS
-from experiment_server.refusal import Refusal
+from experiment_server.refusal import Refusal, is_no_room, no_room
+from experiment_server.web.messages import for_browser
 
 BASE_POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; base-uri 'none'"
@@ -75,6 +76,7 @@ _TEMPLATES.filters.update(
     counted=formats.count,
     duration=_duration,
     exact=formats.exact,
+    for_browser=for_browser,
     moment=_moment,
     percent=formats.percent,
     policy=lambda kind: POLICIES[kind].title,
@@ -140,6 +142,10 @@ def page_router(policy: str, refusal_page: RefusalPage) -> APIRouter:
                     response = early.response
                 except Refusal as refusal:
                     response = await refusal_page(request, refusal)
+                except OSError as error:  # an upload or a workbook passes through a file
+                    if not is_no_room(error):
+                        raise
+                    response = await refusal_page(request, no_room())
                 for name, value in {**_HEADERS, "Content-Security-Policy": policy}.items():
                     response.headers.setdefault(name, value)
                 return response

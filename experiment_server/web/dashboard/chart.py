@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-_MOST_TICKS = 7
+_MOST_TICKS = 6  # beside the first
 
 
 @dataclass(frozen=True)
 class Chart:
-    """One SVG path for each arm, the batch numbers to mark, and where the drawn batches end."""
+    """One SVG path for each arm, the batches to mark, from 1, and where the drawn ones end."""
 
     paths: tuple[str, ...]
     ticks: tuple[tuple[int, float], ...]
@@ -26,8 +26,9 @@ def allocation_chart(
         heights = [round(100 - 100 * probability, 2) for probability in arm]
         steps = (f"V{height}H{end}" for height, end in zip(heights, edges[1:], strict=True))
         paths.append(f"M{edges[0]} {heights[0]}{''.join(steps)}")
-    marked = range(0, batches, _round_step(batches / _MOST_TICKS))
-    ticks = tuple((number, round(100 * (number + 0.5) / batches, 3)) for number in marked)
+    step = _round_step(batches / _MOST_TICKS)
+    marked = sorted({1, *range(step, batches + 1, step)})
+    ticks = tuple((number, round(100 * (number - 0.5) / batches, 3)) for number in marked)
     return Chart(tuple(paths), ticks, edges[-1])
 
 

@@ -22,7 +22,7 @@ def pace_warning(design: Design, rewards_seen: Mapping[int, int]) -> str | None:
     if stalled >= patience:
         cause = f"The last {count(stalled, 'batch', 'batches')} opened without a new reward"
     elif seen < earlier / 2:
-        cause = f"Batch {batch:,} opened with {count(seen, 'reward')} from {earlier:,} places"
+        cause = f"Batch {batch + 1:,} opened with {count(seen, 'reward')} from {earlier:,} places"
     else:
         return None
     return (

@@ -1,5 +1,6 @@
 """A study's participants: the list, one person's page, and what can be done to them."""
 
+import asyncio
 import re
 
 from fastapi import Response
@@ -11,7 +12,6 @@ from experiment_server.web.pages import http_status, see_other
 
 PAGE_SIZE = 50
 _VERBS = ("exclude", "include", "forget", "release")
-_MOST_NAMED = 20
 
 router = dashboard_router()
 
@@ -24,25 +24,37 @@ async def list_participants(name: str, visit: Researcher) -> Response:
     if sought:
         rows, page, pages = await _find(visit, name, sought), 1, 1
     else:
-        asked = visit.request.query_params.get("page", "")[:12]
-        page = min(max(1, int(asked) if asked.isdecimal() else 1), pages)
+        page = min(max(1, _asked(visit, "page")), pages)
         rows = await service.assignments(name, PAGE_SIZE, (page - 1) * PAGE_SIZE)
     return visit.page(
-        "participants", study=study, rows=rows, sought=sought, page=page, has_older=page < pages
+        "participants",
+        study=study,
+        rows=rows,
+        sought=sought,
+        page=page,
+        has_older=page < pages,
+        excluded=_asked(visit, "excluded"),
+        kept=_asked(visit, "kept"),
     )
 
 
 @router.api_route("/studies/{name}/exclude", methods=["GET", "POST"])
 async def exclude_several(name: str, visit: Researcher) -> Response:
     """Of those ticked in the list, or of ids that are pasted in, one on each line."""
-    fields, errors = visit.fields, []
-    ticked = [value for field, value in fields.items() if field.startswith("ticked.")]
-    typed = fields.get("participants", "\n".join(ticked))
-    if "participants" in fields:
-        people = [line.strip() for line in re.split("[\n\t]", typed) if line.strip()]
-        errors = await _exclude(visit, name, people)
-        if not errors:
-            return see_other(f"/studies/{name}/participants")
+    fields = visit.fields
+    errors: list[tuple[str, str]] = []
+    if (typed := fields.get("participants")) is None:
+        typed = "\n".join(await _ticked(visit, name))
+    else:
+        people = [*dict.fromkeys(filter(None, map(str.strip, re.split("[\n\t]", typed))))]
+        try:
+            kept = await _exclude(visit, name, people)
+            return see_other(f"/studies/{name}/participants?excluded={len(people)}&kept={kept}")
+        except BadRows as refusal:
+            errors = [(people[bad.row - 1][:100], bad.message) for bad in refusal.rows]
+            errors += [("", f"And {refusal.unlisted:,} more.")] * bool(refusal.unlisted)
+        except Refusal as refusal:
+            errors = [("", str(refusal))]
     return visit.page(
         "exclude",
         422 if errors else 200,
@@ -81,19 +93,22 @@ async def change(name: str, token: str, verb: str, visit: Researcher) -> Respons
     return see_other(f"/studies/{name}/participants")
 
 
-async def _exclude(visit: Visit, name: str, people: list[str]) -> list[str]:
-    """Why nobody was excluded, or nothing if all were."""
+def _asked(visit: Visit, parameter: str) -> int:
+    text = visit.request.query_params.get(parameter, "")[:12]
+    return int(text) if text.isdecimal() else 0
+
+
+async def _ticked(visit: Visit, name: str) -> list[str]:
+    """A tick holds a token, so that the browser can keep it between pages without keeping an id."""
+    tokens = [value for field, value in visit.fields.items() if field.startswith("ticked.")]
+    rows = await asyncio.gather(*(visit.service.assignment(name, assignment=t) for t in tokens))
+    return [row.participant for row in rows if row and row.participant]
+
+
+async def _exclude(visit: Visit, name: str, people: list[str]) -> int:
     if not people:
-        return ["Give at least one participant id."]
-    try:
-        await visit.service.exclude_several(name, visit.fields.get("reason"), people)
-    except BadRows as refusal:
-        errors = [f"{people[bad.row - 1]}: {bad.message}" for bad in refusal.rows[:_MOST_NAMED]]
-        more = len(refusal.rows) - len(errors)
-        return [*errors, f"And {more:,} more."] if more else errors
-    except Refusal as refusal:
-        return [str(refusal)]
-    return []
+        raise Refusal("missing_participant", "Give at least one participant id.")
+    return await visit.service.exclude_several(name, visit.fields.get("reason"), people)
 
 
 async def _find(visit: Visit, name: str, participant: str) -> list[Assignment]:

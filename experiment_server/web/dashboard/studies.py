@@ -2,6 +2,7 @@
 
 from fastapi import Response
 
+from analysis.presentation.layout.html import with_preface
 from analysis.records.design import Design, design_to_toml
 from experiment_server.api.downloads import download, paper_download, report_page
 from experiment_server.web.dashboard.chart import allocation_chart
@@ -25,7 +26,9 @@ async def live_page(name: str, visit: Researcher) -> Response:
         numbers = [batch.number for batch in batches]
         chart = allocation_chart(numbers, [batch.probabilities for batch in batches], study.batches)
     pace = pace_warning(design, {batch.number: batch.rewards_seen for batch in batches})
-    return visit.page("live", study=study, design=design, chart=chart, pace=pace)
+    has_report = study.job is not None and await visit.service.has_report(name)
+    values = {"chart": chart, "pace": pace, "has_report": has_report}
+    return visit.page("live", study=study, design=design, **values)
 
 
 @router.get("/studies/{name}/design")
@@ -36,12 +39,13 @@ async def design_page(name: str, visit: Researcher) -> Response:
 
 @router.get("/studies/{name}/report")
 async def report(name: str, visit: Researcher) -> Response:
-    return _document(await visit.service.report(name))
+    return _document(await visit.service.report(name, at_once=True), f"/studies/{name}")
 
 
 @router.get("/studies/{name}/preregistration")
 async def preregistration(name: str, visit: Researcher) -> Response:
-    return _document(await visit.service.preregistration(name, as_page=True))
+    html = await visit.service.preregistration(name, as_page=True)
+    return _document(html, f"/studies/{name}/design")
 
 
 @router.get("/studies/{name}/files/{file}")
@@ -63,8 +67,9 @@ def design_file(design: Design) -> Response:
     return _attachment(f"{design.name}.toml", design_to_toml(design), "application/toml")
 
 
-def _document(html: str) -> Response:
-    response = report_page(html)
+def _document(html: str, back: str) -> Response:
+    """The link is not in the stored page, which as a file must lead nowhere."""
+    response = report_page(with_preface(html, link=("Back to the study", back)))
     response.headers["Content-Security-Policy"] += "; frame-ancestors 'none'"
     return response
 

@@ -11,6 +11,7 @@ from fastapi import Response
 
 from experiment_server.refusal import BadRows, Refusal
 from experiment_server.web.dashboard.sessions import Researcher, Visit, dashboard_router
+from experiment_server.web.messages import READING_FIELDS
 from experiment_server.web.pages import Upload, http_status, see_other
 
 router = dashboard_router()
@@ -40,9 +41,9 @@ async def act(name: str, visit: Researcher) -> Response:
         if fields.get("step") == "next" and (after := fields.get("after", "")[:9]).isdecimal():
             await service.next(name, after=int(after))
     except Refusal as refusal:
-        rows = refusal.rows if isinstance(refusal, BadRows) else []
-        error = str(refusal).partition("\n")[0] if rows else str(refusal)
-        return await _page(visit, name, http_status(refusal), error=error, bad_rows=rows)
+        bad = refusal if isinstance(refusal, BadRows) else None
+        error = str(refusal).partition("\n")[0] if bad else str(refusal)
+        return await _page(visit, name, http_status(refusal), error=error, bad=bad)
     return see_other(f"/studies/{name}/waves")
 
 
@@ -54,5 +55,6 @@ def _upload(visit: Visit) -> Upload:
 
 async def _page(visit: Visit, name: str, status: int = 200, **outcome: Any) -> Response:
     study, design = await visit.service.status(name), await visit.service.design(name)
-    values = {"done": None, "download": None, "error": "", "bad_rows": [], **outcome}
+    values = {"done": None, "download": None, "error": "", "bad": None, **outcome}
+    values |= {"reading_fields": READING_FIELDS, "most_rows": visit.service.most_rows}
     return visit.page("waves", status, study=study, design=design, fields=visit.fields, **values)

@@ -62,7 +62,7 @@ def test_the_overview_warns_while_arrivals_outrun_rewards(server, researcher):
         ([max(0, 3 * batch - 5) for batch in range(30)], None),
         ([0] * 6, "The last 5 batches opened without a new reward"),
         ([*range(0, 60, 3), *[57] * 5], "The last 5 batches opened without a new reward"),
-        (range(11), "Batch 10 opened with 10 rewards from 30 places"),
+        (range(11), "Batch 11 opened with 10 rewards from 30 places"),
     ],
 )
 def test_an_ordinary_lag_is_no_cause_for_a_warning(rewards_seen, cause):
@@ -74,11 +74,11 @@ def test_an_ordinary_lag_is_no_cause_for_a_warning(rewards_seen, cause):
 def test_the_chart_steps_once_a_batch_on_an_axis_that_spans_the_study():
     chart = allocation_chart([0, 1], [[0.5, 0.5], [0.2, 0.8]], batches=4)
     assert chart.paths == ("M0.0 50.0V50.0H25.0V80.0H50.0", "M0.0 50.0V50.0H25.0V20.0H50.0")
-    assert chart.ticks == ((0, 12.5), (1, 37.5), (2, 62.5), (3, 87.5))
+    assert chart.ticks == ((1, 12.5), (2, 37.5), (3, 62.5), (4, 87.5))
     assert chart.reached == 50
 
 
-@pytest.mark.parametrize("batches", [1, 7, 8, 50, 71, 999, 1_000_000])
+@pytest.mark.parametrize("batches", [1, 7, 8, 50, 60, 70, 71, 999, 1_000_000])
 def test_the_chart_has_few_ticks_however_long_the_study(batches):
     assert 1 <= len(allocation_chart([0], [[0.5, 0.5]], batches).ticks) <= 7
 
@@ -108,7 +108,10 @@ def test_results_appear_only_after_closing_which_warns_if_it_is_early(server, re
     assert "the verdict will rest on a more cautious test" in text_of(question)
     researcher.submit(question)
     assert researcher.get(f"{home}/files/results.json").json() == study.get("results").json()
-    assert researcher.get(f"{home}/report").text == study.get("report").text
+    way_back, saved = f'<a href="{home}"', researcher.get(f"{home}/files/report.html").text
+    assert (saved, way_back in saved) == (study.get("report").text, False)
+    shown = researcher.get(f"{home}/report").text
+    assert (way_back in shown, shown.partition("<header>")[2] in saved) == (True, True)
     assert "Closed early The report is ready" in overview(researcher, study)
     assert zipfile.is_zipfile(io.BytesIO(researcher.get(f"{home}/files/paper.zip").content))
     assert "closed for good" in text_of(researcher.confirm(f"{home}/resume"))

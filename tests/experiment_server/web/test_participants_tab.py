@@ -54,9 +54,9 @@ def test_several_are_excluded_at_once_or_none(server, researcher):
     for number in range(3):
         study.take_part(f"person-{number}", 5)
     home = f"/studies/{study.name}"
-    csrf = fields_of(researcher.get(f"{home}/participants"))["csrf"]
-    ticked = {"csrf": csrf, "ticked.0": "person-0", "ticked.2": "person-2"}
-    question = researcher.post(f"{home}/exclude", data=ticked)
+    tab = researcher.get(f"{home}/participants")
+    ticked = dict(re.findall(r'name="(ticked.[02])" value="(\w+)"', tab.text)[::-1])
+    question = researcher.post(f"{home}/exclude", data={"csrf": fields_of(tab)["csrf"], **ticked})
     assert fields_of(question)["participants"] == "person-0\r\nperson-2"
 
     typed = {"participants": "person-0\r\n\r\nstranger\r\nperson-2", "reason": "Too fast"}
@@ -67,6 +67,9 @@ def test_several_are_excluded_at_once_or_none(server, researcher):
     assert study.log()["excluded"].isna().all()
     researcher.submit(question, reason="Too fast")
     assert study.log()["excluded"].fillna("").tolist() == ["Too fast", "", "Too fast"]
+    done = researcher.submit(question, participants="person-1\nperson-2", reason="A bot")
+    assert "Excluded 1 participant for this reason. 1 was excluded already" in text_of(done)
+    assert study.log()["excluded"].tolist() == ["Too fast", "A bot", "Too fast"]
 
 
 def test_a_pending_place_can_be_released(server, researcher):
@@ -76,6 +79,17 @@ def test_a_pending_place_can_be_released(server, researcher):
     assert "goes to someone else" in text_of(researcher.get(release))
     assert "/release" not in researcher.confirm(release).text
     assert study.log()["status"].tolist() == ["released"]
+
+
+def test_where_silence_is_an_answer_releasing_says_that_a_timely_one_counts(server, researcher):
+    study = server.open_study(reward={"kind": "binary", "mean": 0.3, "on_timeout": 0})
+    own = f"/studies/{study.name}/participants/{study.assign('person-1')['assignment']}"
+    question = researcher.get(f"{own}/release")
+    assert "their answer replaces it and is analysed" in text_of(question)
+    researcher.submit(question)
+    assert "would replace it" in text_of(researcher.get(own))
+    assert study.reward("person-1", 1) == {"status": "recorded"}
+    assert study.log()[["status", "reward"]].values.tolist() == [["rewarded", 1]]
 
 
 def test_a_persons_page_has_their_covariates_and_outcomes_until_forgotten(server, researcher):

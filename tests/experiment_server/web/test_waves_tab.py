@@ -55,3 +55,56 @@ def test_a_roster_may_be_larger_than_other_bodies(study, upload):
     assert (
         "Assigned 500 people" in upload("roster", f"participant,notes\n{rows}", format="csv").text
     )
+
+
+@pytest.mark.parametrize(
+    ("step", "table", "fields", "advice"),
+    [
+        ("rewards", "participant,reward\nb,5", {}, "Row 2: Nobody with this id has been given"),
+        ("rewards", "participant,reward\na,6", {}, "This person already has a different reward"),
+        ("rewards", "participant,reward\na,9", {}, "the design's highest possible value"),
+        ("rewards", "participant;reward\na;1,000", {}, "“,” in the field “Decimal mark”"),
+        (
+            "rewards",
+            "participant,reward\na,5",
+            {"reward": "y"},
+            "“Column of rewards”: the file has",
+        ),
+        ("roster", "participant\na", {"decimal": "x"}, "“Decimal mark” must be '.' or ','"),
+        ("roster", "participant\na", {"encoding": "x"}, "“Text encoding”: 'x' is unknown"),
+        ("roster", "participant\n${e://Field/id}", {}, "Row 2: This is a placeholder"),
+    ],
+)
+def test_an_error_speaks_of_the_pages_fields(study, upload, step, table, fields, advice):
+    study.take_part("a", 5)
+    words = text_of(upload(step, table, **fields))
+    assert advice in words
+    assert not re.search(r"--|\b[Cc]all\b|preview=|reward\.m|participant:", words)
+
+
+def test_many_bad_rows_are_counted_after_the_first_hundred(upload):
+    page = upload("rewards", "participant,reward\n" + "".join(f"x{n},5\n" for n in range(130)))
+    assert re.search(r"130 rows\. Rows 2, [0-9, ]*, 101: .* And 30 more rows", text_of(page))
+
+
+def test_a_roster_with_somebody_forgotten_comes_back_without_their_arm(study, upload):
+    arm = study.assign("a")["arm"]
+    study.assign("b")
+    study.post("forget", participant="b")
+    page = upload("roster", "participant,name\nb,Bo\na,Ada\n", format="csv")
+    assert "Left out: row 2." in text_of(page)
+    file = base64.b64decode(re.search('href="data:[^,]*,([^"]*)"', page.text)[1])
+    assert file.decode().split()[1:] == ["b,Bo,,", f"a,Ada,{arm},0"]
+    assert "Recorded 1 row." in text_of(upload("rewards", "participant,reward\nb,1\na,2\n"))
+
+
+@pytest.mark.parametrize(("pacing", "unit"), [("waves", "Wave"), ("flow", "Batch")])
+def test_every_tab_counts_from_one_and_the_log_from_zero(server, researcher, pacing, unit):
+    study = server.open_study(pacing=pacing)
+    home, place = f"/studies/{study.name}", study.assign("a")
+    assert f"{unit} 1 of 3 ·" in text_of(researcher.get(home))
+    assert f"1 2 3 {unit}" in text_of(researcher.get(home))
+    assert f'<td data-label="{unit}">1</td>' in researcher.get(f"{home}/participants").text
+    person = researcher.get(f"{home}/participants/{place['assignment']}")
+    assert f"in {unit.lower()} 1 " in text_of(person)
+    assert (place["batch"], study.log()["batch"].tolist()) == (0, [0])
