@@ -23,7 +23,7 @@ from experiment_server.studies.variables import Fields
 R = TypeVar("R")
 T = TypeVar("T")
 # A table holds its study's lock until it is in. On SQLite every other study waits for it too.
-MOST_ROWS, MOST_ROWS_ON_SQLITE = 200_000, 25_000
+MOST_ROWS, MOST_ROWS_ON_SQLITE = 200_000, 20_000
 
 
 class Participants(Base):

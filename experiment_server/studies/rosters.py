@@ -138,15 +138,14 @@ def assign(ledger: Ledger, table: Table[Values], now: float) -> Roster:
     """Those who have an arm keep it, the forgotten get none, and all others must find a place."""
     found = ledger.by_participants(list(table))
     gone = _forgotten(ledger, table, found)
+    respelled = _respelled(table, found, gone, " If they are two people, list both.")
 
     def check(participant: str, covariates: Values) -> None:
+        if participant in respelled:
+            raise Refusal("invalid_participant", respelled[participant])
         if participant not in found:
-            if participant in table.in_study and participant not in gone:
-                raise Refusal(
-                    "invalid_participant",
-                    f"{_respelled(table, participant)} If they are two people, list both.",
-                )
-        elif changed := [
+            return
+        if changed := [
             n for n, v in covariates.items() if found[participant].covariates.get(n) != v
         ]:
             raise Refusal(
@@ -170,12 +169,13 @@ def reward(ledger: Ledger, table: Table[Response], now: float) -> Tally:
     """The study advances only after the last row, so no row is made late by an earlier one."""
     found = ledger.by_participants(list(table))
     gone = _forgotten(ledger, table, found)
+    respelled = _respelled(table, found, gone)
 
     def check(participant: str, response: Response) -> None:
         if participant in found:
             participation.check_response(found[participant], response)
         elif participant not in gone:
-            raise _unknown(table, participant)
+            raise _unknown(respelled.get(participant))
 
     table.check(check)
     warnings = _left_out(ledger, table, gone)
@@ -194,6 +194,7 @@ def reward(ledger: Ledger, table: Table[Response], now: float) -> Tally:
 def exclude(ledger: Ledger, table: Table[None], reason: str, now: float) -> int:
     """Mark everyone in the table for the analysis; how many had another reason, which stays."""
     found = ledger.by_participants(list(table))
+    respelled = _respelled(table, found, ())
 
     def check(participant: str, row: None) -> None:
         if participant in found:
@@ -203,7 +204,7 @@ def exclude(ledger: Ledger, table: Table[None], reason: str, now: float) -> int:
                 "unknown_participant",
                 "participant: this person was forgotten, so the id names nobody. Leave it out.",
             )
-        raise _unknown(table, participant)
+        raise _unknown(respelled.get(participant))
 
     table.check(check)
     for assignment in found.values():
@@ -244,22 +245,29 @@ def _left_out(ledger: Ledger, table: Table[T], gone: Collection[str]) -> tuple[N
     return (Notice("forgotten_left_out", f"Left out: {table.rows(gone)}. {why}"),)
 
 
-def _unknown(table: Table[T], participant: str) -> Refusal:
-    if participant in table.in_study:
-        return Refusal("unknown_participant", _respelled(table, participant))
+def _unknown(cause: str | None) -> Refusal:
     return Refusal(
         "unknown_participant",
-        "participant: nobody with this id has been given an arm in this study. Check its "
+        cause
+        or "participant: nobody with this id has been given an arm in this study. Check its "
         "spelling, capitals included.",
     )
 
 
-def _respelled(table: Table[T], participant: str) -> str:
-    return (
-        f"participant: {participant!r} looks like {table.in_study[participant]!r}, who has an arm "
-        "already. Spreadsheets drop leading zeros and plus signs: format the column as text, and "
-        "write the ids as the study has them."
+def _respelled(
+    table: Table[T], found: Collection[str], gone: Collection[str], way_out: str = ""
+) -> dict[str, str]:
+    """What to say of each unknown id that looks like a known one. The first gets the remedy."""
+    remedy = (
+        " Spreadsheets drop leading zeros and plus signs: format the column as text, and write "
+        f"the ids as the study has them.{way_out}"
     )
+    messages = {}
+    for each in table:
+        if (other := table.in_study.get(each)) and each not in found and each not in gone:
+            messages[each] = f"participant: {each!r} looks like {other!r}, who has an arm.{remedy}"
+            remedy = ""
+    return messages
 
 
 def _require_room(ledger: Ledger, newcomers: int) -> None:

@@ -183,6 +183,7 @@ def test_an_id_that_a_spreadsheet_has_changed_is_not_assigned_again(study, first
         with pytest.raises(BadRows, match="because of 1 row") as refused:
             send()
         assert f"{then!r} looks like {first!r}" in refused.value.rows[0].message
+        assert "format the column as text" in refused.value.rows[0].message
     assert study.status()["assigned"] == 1
 
 
