@@ -136,7 +136,12 @@ async def delete(name: str, service: Admin) -> Deleted:
     return Deleted("deleted")
 
 
-@router.post("/{name}/link-secret", responses=replies())
+@router.post(
+    "/{name}/link-secret",
+    responses=replies(
+        "prolific_refused", "prolific_unavailable", "prolific_not_set_up", "unknown_prolific_study"
+    ),
+)
 async def replace_link_secret(name: str, service: Admin) -> NewLinkSecret:
     """Give the hosted page a new link secret. Links with the old one stop working at once."""
     return NewLinkSecret(name, await service.replace_link_secret(name))

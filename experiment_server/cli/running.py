@@ -125,7 +125,7 @@ def rotate_link(
 ) -> None:
     """Replace the secret in the hosted page's link, and print the new link."""
     with connect(url) as client:
-        confirm(f"The old link to {study} stops letting people in, on Prolific too. Go on?", yes)
+        confirm(f"The old link to {study} stops letting people in, wherever it is. Go on?", yes)
         secret = client.rotate_link(study)
     link = client.url + page_path(study, secret)
     if as_json:

@@ -162,7 +162,8 @@ class Client:
 
     def rotate_link(self, study: str) -> str:
         """A new link secret for the hosted page. Links with the old one stop working at once."""
-        reply = self._connection.call("POST", _path(study, "link-secret"), repeatable=False)
+        path = _path(study, "link-secret")
+        reply = self._connection.call("POST", path, repeatable=False, patience=_PROLIFIC_PATIENCE)
         return str(self._field(reply, "link_secret"))
 
     def rotate_key(self, study: str) -> str:
@@ -203,10 +204,20 @@ class Client:
         return b"".join(chunks).decode()
 
     def prolific_draft(
-        self, study: str, *, minutes: int, payment: float | str, description: str | None = None
+        self,
+        study: str,
+        *,
+        minutes: int,
+        payment: float | str,
+        description: str | None = None,
+        screen_out_payment: float | str | None = None,
+        screen_out_slots: int | None = None,
+        project: str | None = None,
     ) -> dict[str, Any]:
-        """Make an unpublished study on Prolific. The payment is in pounds or dollars."""
+        """Make or change an unpublished study on Prolific. Payments are in pounds or dollars."""
         body = {"minutes": minutes, "payment": payment, "description": description}
+        body |= {"screen_out_payment": screen_out_payment, "screen_out_slots": screen_out_slots}
+        body |= {"project": project}
         return self._prolific("POST", study, "draft", body=body)
 
     def prolific_link(self, study: str, id: str) -> dict[str, Any]:
@@ -218,7 +229,7 @@ class Client:
         self._prolific("POST", study, "unlink")
 
     def prolific_status(self, study: str) -> dict[str, Any]:
-        """The study on Prolific, and who is on one side only."""
+        """The study on Prolific, and everybody as each side knows them."""
         return self._prolific("GET", study)
 
     def _prolific(

@@ -1,7 +1,6 @@
 """One method for each thing that can be done. The API and the web pages both call these."""
 
 from experiment_server import keys
-from experiment_server.prolific.recruiter import Recruiter
 from experiment_server.service.files import Files
 from experiment_server.service.hosted import Hosted
 from experiment_server.service.running import Created, Running
@@ -18,7 +17,6 @@ class Service(Files, Hosted, Running, Watching):
 
     def __init__(self, settings: Settings, store: Store) -> None:
         super().__init__(settings, store)
-        self.prolific = Recruiter(settings, store)
         self._admin_hash = keys.hash_key(settings.admin_token)
 
     def is_admin(self, token: str) -> bool:

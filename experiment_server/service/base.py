@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 
 from analysis.records.errors import Notice
 from experiment_server.jobs.scheduler import Scheduler
+from experiment_server.prolific.recruiter import Recruiter
 from experiment_server.refusal import no_room
 from experiment_server.settings import Settings
 from experiment_server.store.access import Store, in_time
@@ -22,11 +23,12 @@ LONG_PATIENCE = 300.0
 
 
 class Base:
-    """The store and the scheduler of this process."""
+    """The store, the scheduler and the recruiter of this process."""
 
     def __init__(self, settings: Settings, store: Store) -> None:
         self.settings, self._store = settings, store
         self.scheduler = Scheduler(store, settings.jobs)
+        self.prolific = Recruiter(settings, store)
 
     async def _then_status(
         self, name: str, rule: Rule[None], patience: float | None = None

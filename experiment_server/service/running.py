@@ -91,5 +91,6 @@ class Running(Base):
                 raise Refusal("not_found", f"The study {name} has no hosted page, and so no link.")
             ledger.study.link_secret = secret
 
-        await self._apply(name, replace)
+        async with self.prolific.replacing_link(name, secret):
+            await self._apply(name, replace)
         return secret

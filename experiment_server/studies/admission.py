@@ -174,7 +174,8 @@ def _wrong_link() -> Refusal:
     return Refusal(
         "wrong_link",
         "The hosted page was opened without its link's secret, or with one that has been "
-        "replaced. Copy the whole link from the Connect tab to where you recruit.",
+        "replaced. Copy the whole link from the Connect tab to where you recruit. If that is a "
+        "published study on Prolific, whose link can't be changed, link it on the Prolific tab.",
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from analysis.records.design import Design
 from analysis.records.errors import Notice
-from experiment_server.studies import waiting
+from experiment_server.studies import lifecycle, waiting
 from experiment_server.studies.records import Study
 
 # In the design's sd. No guess that was merely a little off comes near these.
@@ -12,6 +12,7 @@ _FAR_REWARD, _FAR_MEAN, _NARROW_RANGE = 10.0, 3.0, 0.25
 _FEWEST_REWARDS = 10
 _BY_CHANCE = 0.001
 _LONG_WAIT = 30.0
+_LONG_LULL = 600.0
 _SEALED = "The design is sealed: if it is at fault, close the study and copy it to a new one."
 
 
@@ -20,6 +21,7 @@ def alerts(study: Study, design: Design, now: float) -> Iterator[Notice]:
     yield from _about_prolific(study)
     if study.state == "closed":
         return
+    yield from _about_a_lull(study, design, now)
     if study.lowest_reward is not None and study.highest_reward is not None:
         yield from _about_rewards(study, design, study.lowest_reward, study.highest_reward)
     since, last = study.waiting_since, study.last_waited_at
@@ -59,6 +61,20 @@ def _about_prolific(study: Study) -> Iterator[Notice]:
         )
 
 
+def _about_a_lull(study: Study, design: Design, now: float) -> Iterator[Notice]:
+    """Prolific stops sending people once its places are taken, whether or not they counted."""
+    uncounted = study.screened_out + sum(study.counts["late"]) + sum(study.counts["expired"])
+    lull = now - (study.last_assigned_at or study.created_at)
+    is_recruiting = study.state == "open" and lifecycle.wants_people(study, design)
+    if study.prolific_id and is_recruiting and uncounted and lull >= _LONG_LULL:
+        yield Notice(
+            "prolific_lull",
+            f"Nobody has been assigned for {duration(lull)}. Those who were screened out or ran "
+            f"out of time ({uncounted:,} so far) may have used up Prolific's places. The Prolific "
+            f"tab and `armwise prolific status {study.name}` say how many to add, if any.",
+        )
+
+
 def _about_rewards(study: Study, design: Design, low: float, high: float) -> Iterator[Notice]:
     reward, count = design.reward, sum(study.usable)
     if low == high and count >= _FEWEST_REWARDS:
@@ -83,7 +99,7 @@ def _about_rewards(study: Study, design: Design, low: float, high: float) -> Ite
         yield Notice(
             "reward_scale",
             f"The rewards so far run from {low:.4g} to {high:.4g} with a mean of {mean:.4g}, but "
-            f"the design expects a mean of {reward.mean:.4g} and an sd of {reward.sd:.4g}. On the "
+            f"the design expects a mean of {reward.mean:.6g} and an sd of {reward.sd:.6g}. On the "
             "wrong scale the policy settles on an arm by chance, or never adapts. Check the "
             f"units that the survey sends. {_SEALED}",
         )

@@ -14,11 +14,18 @@ from analysis.presentation.layout.formats import count, number, percent, quoted
 from analysis.presentation.report import names
 from analysis.presentation.report.decision import leading
 from analysis.presentation.report.estimates import reward_scale
-from analysis.presentation.report.figures import Labels, arm_colours, fitted, round_ticks
+from analysis.presentation.report.figures import (
+    Labels,
+    arm_colours,
+    fitted,
+    name_lines,
+    round_ticks,
+)
 from analysis.presentation.report.sealed import SEALED_TESTS
 
 _MOST_HISTOGRAMS = 6
 _MOST_SEPARATE_BARS = 60
+_FEW = 8  # arms, whose names get more than a line
 
 
 def rewards(results: Results, labels: Labels) -> Iterator[Chart]:
@@ -29,7 +36,8 @@ def rewards(results: Results, labels: Labels) -> Iterator[Chart]:
     colours, scale = arm_colours(results.arms), reward_scale(results)
     if binary or len(results.arms) > _MOST_HISTOGRAMS:
         draw = partial(_draw_means, results.arms, labels, colours, binary)
-        height = 0.6 + (0.3 if len(colours) <= 8 else 0.19) * len(colours)
+        row = 0.15 * (1 + name_lines(labels)) if len(colours) <= _FEW else 0.19
+        height = 0.6 + row * len(colours)
         what = "share of rewards that were 1" if binary else "mean reward"
         drawing = Panel(draw, f"The {what} by arm", wide=True, height=height)
         caption = f"The {what} in each arm, with the number of rewards at the right."
@@ -123,7 +131,8 @@ def _draw_means(
         axes.scatter(means, rows, 24, colours, edgecolors=MUTED, linewidths=0.6)
     axes.grid(axis="x")
     axes.grid(not binary, axis="y")
-    axes.set_yticks(rows, [fitted(labels[arm.arm], False, axes) for arm in arms], color=INK)
+    ticks = [fitted(labels[arm.arm], len(arms) <= _FEW, axes) for arm in arms]
+    axes.set_yticks(rows, ticks, color=INK)
     axes.set(ylim=(len(arms) - 0.4, -0.6), xlabel="Rate" if binary else "Mean reward")
     counts = axes.secondary_yaxis("right")
     counts.set_yticks(rows, [f"n = {arm.n:,}" for arm in arms])

@@ -69,7 +69,7 @@ def effects(results: Results, labels: Labels) -> Iterator[Chart]:
         caption += " An arrow marks an open end."
     if any(isinstance(one, Decision) and one.verdict == "inconclusive" for one in shown):
         caption += " A hollow point is inconclusive."
-    height = 0.75 + (0.42 if few else 0.19) * len(shown)
+    height = 0.75 + (0.12 + 0.15 * max(2, name_lines(labels)) if few else 0.19) * len(shown)
     panel = Panel(draw, "Each arm's difference from the control", wide=True, height=height)
     yield Chart([panel], caption, name="effects")
 
@@ -89,10 +89,10 @@ def allocation(results: Results, labels: Labels) -> Iterator[Chart]:
         axes.axhline(1 / arms, color=INK, linewidth=0.8, linestyle=(0, (4, 3)))
         for colour, values in zip(colours, steps, strict=True):
             width, layer = (0.8, 1.8) if colour == FAINT else (1.8, 2)
-            axes.stairs(values, edges - 0.5, baseline=None, color=colour, lw=width, zorder=layer)
+            axes.stairs(values, edges + 0.5, baseline=None, color=colour, lw=width, zorder=layer)
         top = 1.0 if arms <= 4 else min(1.0, 1.1 * steps.max())
-        axes.set(xlim=(-0.5, batches - 0.5), ylim=(-0.02 * top, 1.02 * top))
-        axes.set(xlabel=f"{word.capitalize()}, from 0", ylabel="Probability of assignment")
+        axes.set(xlim=(0.5, batches + 0.5), ylim=(-0.02 * top, 1.02 * top))
+        axes.set(xlabel=word.capitalize(), ylabel="Probability of assignment")
         axes.xaxis.set_major_locator(round_ticks(whole=True))
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
 
@@ -131,14 +131,26 @@ def is_wide(axes: Axes) -> bool:
     return bool(axes.figure.bbox.width > 5 * axes.figure.dpi)
 
 
-def fitted(name: str, two_lines: bool, axes: Axes) -> str:
-    """A name that fits beside an axis. It loses its middle, as names often differ at the end."""
-    name, width = printable(name), 26 if is_wide(axes) else 16
-    if not name.isascii() and max(name) >= "\u2e80":  # East Asian letters are twice as wide
-        width = width * 3 // 5
+def fitted(name: str, whole: bool, axes: Axes) -> str:
+    """A name beside an axis: `whole`, on `name_lines` at most, or else on one line.
+
+    There it loses its middle, as names often differ at the end.
+    """
+    name = printable(name)
+    width = _letters(name, is_wide(axes))
     lines = textwrap.wrap(name, width) or [""]
-    if len(lines) <= 1 + two_lines:
+    if whole or len(lines) == 1:
         return "\n".join(lines)
-    if two_lines:
-        return f"{name[: width - 1]}…\n{name[-width:]}"
     return f"{name[: width // 2]}…{name[1 - width // 2 :]}"
+
+
+def name_lines(labels: Labels) -> int:
+    """The lines that the longest name takes on a phone."""
+    texts = map(printable, labels.values())
+    return max(1, *(len(textwrap.wrap(text, _letters(text, wide=False))) for text in texts))
+
+
+def _letters(name: str, wide: bool) -> int:
+    width = 26 if wide else 16
+    # East Asian letters are twice as wide.
+    return width * 3 // 5 if not name.isascii() and max(name) >= "\u2e80" else width

@@ -8,7 +8,7 @@ from matplotlib.patches import Rectangle
 from analysis.mathematics.inference.results import ArmResult, Results
 from analysis.presentation.layout.blocks import Chart, Panel
 from analysis.presentation.layout.drawing import INK, MUTED
-from analysis.presentation.report.figures import Labels, fitted, is_wide
+from analysis.presentation.report.figures import Labels, fitted, is_wide, name_lines
 from analysis.presentation.report.tables import LOSSES
 
 # Across, as shares of the width; down, in lines of text.
@@ -18,7 +18,7 @@ _TOP, _PADDING, _GAP, _INCHES_A_LINE = 2.0, 0.8, 0.7, 0.15
 
 def flow(results: Results, labels: Labels) -> Iterator[Chart]:
     """Everyone from screening to analysis."""
-    lines = max(3, *(len(_lost(arm)) for arm in results.arms)) + _PADDING
+    lines = max(3, name_lines(labels) + 1, *(len(_lost(arm)) for arm in results.arms)) + _PADDING
     depth = _TOP + len(results.arms) * (lines + _GAP)
     start = f"{'Randomised' if results.design else 'Assigned'} (n = {results.assigned:,})"
     above = _TOP + _GAP if results.screened_out else 0

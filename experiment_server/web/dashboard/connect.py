@@ -70,17 +70,6 @@ async def replace_key(name: str, visit: Researcher) -> Response:
     return show_key_once(visit.request, name, await visit.service.rotate_key(name))
 
 
-@router.get("/studies/{name}/link")
-async def confirm_new_link(name: str, visit: Researcher) -> Response:
-    return visit.page("confirm", study=await visit.service.status(name), verb="link")
-
-
-@router.post("/studies/{name}/link")
-async def replace_link(name: str, visit: Researcher) -> Response:
-    await visit.service.replace_link_secret(name)
-    return see_other(_path(name))
-
-
 @router.api_route("/studies/{name}/preview", methods=["GET", "POST"])
 async def preview_page(name: str, visit: Researcher) -> Response:
     """The hosted page for a chosen arm. It is here because participants may see only their own."""

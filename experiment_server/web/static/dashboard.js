@@ -50,17 +50,6 @@ document.getElementById("paste-key")?.addEventListener("input", ({ target }) => 
   for (const slot of all("[data-key]")) slot.textContent = target.value.trim() || slot.dataset.key;
 });
 
-document.getElementById("design-file")?.addEventListener("change", async ({ target }) => {
-  if (target.files.length) document.getElementById("toml").value = await target.files[0].text();
-});
-
-// The page that shows a new key follows the seal, after which that study's draft is finished.
-try {
-  const drafted = new Map(JSON.parse(localStorage.getItem("armwise-draft"))).get("name")?.trim();
-  const sealed = document.getElementById("new-key") && location.pathname === `/studies/${drafted}/connect`;
-  if (sealed) localStorage.removeItem("armwise-draft");
-} catch {} // storage is switched off
-
 // Ticks last as long as the tab: across pages, searches, reloads and a look at somebody's answers.
 function keepTicks(form) {
   const key = `armwise-ticks ${form.dataset.study}`;

@@ -252,3 +252,9 @@ def test_the_page_does_not_grow_with_the_number_of_batches():
         return len(render_report(replace(written(decision(0.3)), allocation=allocation)))
 
     assert size(100_000) < 1.1 * size(1_000)
+
+
+def test_figures_give_long_names_whole():
+    html = render_report(written(decision(0.2, arm="A reminder framed as a loss, with a deadline")))
+    drawn = " ".join(re.findall("<text[^>]*>([^<]*)</text>", html))
+    assert ("…" in drawn, drawn.count("deadline") >= 4) == (False, True)

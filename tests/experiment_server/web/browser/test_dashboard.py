@@ -25,7 +25,7 @@ def test_the_overview_follows_a_study_to_its_close_without_a_reload(server, dash
     for number in range(2):
         study.take_part(f"p{number}", number)
     expect(dashboard.locator("#summary")).to_contain_text("2 of 6 rewards")
-    expect(dashboard.locator("#summary")).to_contain_text("Batch 1")
+    expect(dashboard.locator("#summary")).to_contain_text("Batch 2 of 3")
     expect(dashboard.locator(".chart path")).to_have_count(2)
     study.post("close").raise_for_status()
     expect(dashboard.locator("#heading .badge")).to_have_text("Closed")
