@@ -54,10 +54,11 @@ def standing(ledger: Ledger, raw_id: object, secret: str | None, screening_mark:
     )
     try:
         participant = inputs.participant_id(raw_id)
+        if assignment := ledger.by_participant(participant):
+            return _placed(ledger, assignment)
+        inputs.refuse_placeholder("participant", participant, newcomer=True)
     except Refusal as bad_id:
         return replace(newcomer, refusal=bad_id if _opens(study, secret) else _wrong_link())
-    if assignment := ledger.by_participant(participant):
-        return _placed(ledger, assignment)
     digest = _digest(study, "screened out", participant)
     if matches(screening_mark, digest):
         return Standing(screened_out=True)

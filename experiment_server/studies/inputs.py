@@ -22,14 +22,20 @@ _PLACEHOLDER = re.compile(
     r"""
       \$\{ | \{\{ | \{% | \#\{ | <%        # Qualtrics, Prolific, template languages
     | e://Field | %7B%7B | (\$|%24)%7B     # the same, half or wholly URL-encoded
-    | (\{|%7B) (?![0-9A-F-]{32,36}(\}|%7D)) [A-Z_$@] [^{}]{0,80} (\}|%7D)  # LimeSurvey; not a GUID
+    | ^\{[A-Z_]+\}$ | ^%[A-Z_]{3,}%$ | ^\$[A-Z_]{3,}$ | ^\[%.*%\]$
+    | ^PROLIFIC_PID$ | ^ASSIGNMENT_ID_NOT_AVAILABLE$
+    """,
+    re.VERBOSE | re.IGNORECASE,
+)
+_LIKELY_PLACEHOLDER = re.compile(
+    r"""
+      (\{|%7B) (?![0-9A-F-]{32,36}(\}|%7D)) [A-Z_$@] [^{}]{0,80} (\}|%7D)  # LimeSurvey; not a GUID
     | (\*\||\*%7C) .{1,80} (\|\*|%7C\*)    # Mailchimp
     | %(?![0-9A-F]{2}) [A-Z_]\w{1,80} %    # Sona and the like; not a %-escape
-    | ^\ufffd\w*%$ | ^%[A-Z_]{3,}%$        # %CASE_ID%, with its start taken for an escape or not
+    | ^\ufffd\w*%$                         # %CASE_ID%, with its start taken for an escape
     | ^\[+[A-Z_%#].*\]$                    # REDCap, Alchemer, SurveyMonkey
     | ^(<+|«|\(\() [A-Z_][\w .:-]* (>+|»|\)\))$  # mail merges
-    | ^(?P<mark>[$#@~|*!]{1,2}|__) [A-Z][\w.:-]* (?P=mark)$ | ^\$[A-Z_]{3,}$
-    | ^PROLIFIC_PID$ | ^ASSIGNMENT_ID_NOT_AVAILABLE$
+    | ^(?P<mark>[$#@~|*!]{1,2}|__) [A-Z][\w.:-]* (?P=mark)$
     """,
     re.VERBOSE | re.IGNORECASE,
 )
@@ -151,9 +157,12 @@ def trim(text: str) -> str:
     return _STRAY.sub("", _STRAY.sub("", text)[::-1])[::-1]
 
 
-def refuse_placeholder(field: str, text: str) -> None:
-    """Refuse what a survey tool should have replaced by a value."""
-    if _PLACEHOLDER.search(text):
+def refuse_placeholder(field: str, text: str, newcomer: bool = False) -> None:
+    """Refuse what a survey tool should have replaced by a value.
+
+    More shapes count for a `newcomer`. Whoever holds a place under such an id can still answer.
+    """
+    if _PLACEHOLDER.search(text) or (newcomer and _LIKELY_PLACEHOLDER.search(text)):
         raise Refusal(
             "unexpanded_placeholder",
             f"{field}: this is a placeholder that the survey tool didn't fill in. Check the "

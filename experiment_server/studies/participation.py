@@ -9,7 +9,7 @@ from analysis.mathematics.sealing.draws import draw_arm
 from experiment_server.refusal import Refusal
 from experiment_server.studies import answers, batches, leases, lifecycle, settling, waiting
 from experiment_server.studies.answers import Answer
-from experiment_server.studies.inputs import Who
+from experiment_server.studies.inputs import Who, refuse_placeholder
 from experiment_server.studies.records import Assignment, AssignmentStatus, Ledger, Study, Values
 
 ERASED = "reason erased"
@@ -42,6 +42,7 @@ def assign(
     study, design = ledger.study, ledger.design
     if existing := ledger.by_participant(participant):
         return answers.assigned(design, existing)
+    refuse_placeholder("participant", participant, newcomer=True)
     if not lifecycle.wants_people(study, design) or is_barred(ledger, participant):
         return answers.CLOSED
     if study.state == "sealing" or study.state == "paused":

@@ -2,6 +2,7 @@
 
 import pytest
 
+from experiment_server.studies import participation
 from tests.experiment_server.web.visits import hosted
 
 UNFILLED = [
@@ -29,6 +30,16 @@ def test_an_unfilled_placeholder_is_refused_before_consent(study, participant):
     for page in (stranger.get(address, params={"pid": participant}), stranger.get(as_pasted)):
         assert ("This link doesn’t work" in page.text, "<form" in page.text) == (True, False)
     assert study.assign(participant)["error"]["code"] == "unexpanded_placeholder"
+
+
+def test_whoever_holds_a_place_under_such_an_id_can_still_answer(server_without_jobs):
+    study = server_without_jobs.open_study(name="enrolled-earlier")
+    server_without_jobs.store.writer.apply(
+        study.name, lambda ledger, now: participation.enrol(ledger, "[abc]", now)
+    ).result()
+    assert study.assign("[abc]")["status"] == "assigned"
+    study.reward("[abc]", 5)
+    assert study.status()["rewarded"] == 1
 
 
 @pytest.mark.parametrize("participant", REAL)
