@@ -66,7 +66,7 @@ def forgotten_outlier(part: int, studies: int) -> Figures:
     design, kept = case.design, []
 
     def estimate(log: Log) -> float:
-        return next(adjusted_estimates(Adjustment.of(Study.of(log, design)), 0.05)).value
+        return next(adjusted_estimates(Adjustment.of(Study.of(log, design)))).value
 
     for log in case.logs(part, studies):
         last = np.arange(len(log.arm)) == len(log.arm) - 1  # no batch saw this reward

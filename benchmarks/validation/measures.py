@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analysis.mathematics.inference.nulls import replay_tests
 from analysis.mathematics.inference.observed import observe
+from analysis.mathematics.inference.ranking import among_replays
 from analysis.mathematics.inference.study import Study
-from analysis.mathematics.simulation.replay import Recording, Replays
 from analysis.mathematics.simulation.studies import simulate_null
 from analysis.mathematics.statistics.null import Null, rule_for
 from analysis.records.arrays import Floats
+from analysis.records.design import revise
 from benchmarks.validation.cases import Case
 
 
@@ -39,13 +39,10 @@ def rejections(
 
     rows = []
     for number, log in enumerate(case.logs(_random(case, part), studies)):
-        study = Study.of(log, design)
+        study = Study.of(log, revise(design, test={"simulations": replays}))
         assert study.simulable
-        recording = Recording.of(design, log, study.scale, study.counted)
-        found = replay_tests(
-            study, Replays(recording, replays, f"validation {part} {number}"), names
-        )
-        replayed = {name: [ranked.null for ranked in found[name]] for name in names}
+        found = among_replays(study, names, purpose=f"validation {part} {number}")
+        replayed = {name: [ranks[name].null for ranks in found] for name in names}
         rows.append(
             [
                 [any_arm(study, name, [sealed[name]] * len(replayed[name])) for name in names],

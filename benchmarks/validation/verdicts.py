@@ -10,22 +10,15 @@ import numpy as np
 
 from analysis.mathematics.inference.anytime import Betting, anytime_test
 from analysis.mathematics.inference.best import best_arm
-from analysis.mathematics.inference.covariates import Adjustment, adjusted_estimates
 from analysis.mathematics.inference.diagnostics import reliability
+from analysis.mathematics.inference.examination import Effort, examine
 from analysis.mathematics.inference.missing import missing_rewards
-from analysis.mathematics.inference.nominal import aw_aipw_estimate
-from analysis.mathematics.inference.nulls import Nulls, is_pairwise
-from analysis.mathematics.inference.observed import observe
-from analysis.mathematics.inference.primary import Primary
-from analysis.mathematics.inference.scoring import ADJUSTED, Scoring
-from analysis.mathematics.inference.secondary import secondary_tests
+from analysis.mathematics.inference.pipeline import secondary_tests
 from analysis.mathematics.inference.study import Study
 from analysis.mathematics.inference.summaries import arm_results
-from analysis.mathematics.simulation.replay import Recording, Replays
 from analysis.mathematics.simulation.world import World
 from analysis.records.design import Design, parse_design, recommended, revise
 from analysis.records.log import Log
-from analysis.records.progress import silent
 from benchmarks.validation import bets
 from benchmarks.validation.live import live_logs
 from benchmarks.validation.people import Truth, logs
@@ -85,45 +78,22 @@ def anytime(case: Case, part: int, studies: int) -> dict[str, np.ndarray]:
     ]
     apart = bets.p_values(design, *columns, arm=1)[:, -1]
     each = (Study.of(log, design) for log in made)
-    p = np.array([anytime_test(study, Betting.of(study), 1).p_anytime for study in each])
+    p = np.array(
+        [anytime_test(study, Betting.of(study), study.hypotheses[0]).p_anytime for study in each]
+    )
     return {"finding": p <= design.level, "gap": np.abs(p / apart - 1)}
 
 
 def _figures(
     case: Case, study: Study, design: Design, purpose: str, intervals: bool
 ) -> dict[str, Any]:
-    name, sd, log = design.test.statistic, design.reward.sd, study.log
-    recording = Recording.of(design, log, study.scale, study.counted)
-    adjustment, betting = Adjustment.of(study), Betting.of(study)
-    names = [name, ADJUSTED] if adjustment else [name]
+    sd, log = design.reward.sd, study.log
     # Each study has replays of its own, or they would all share one Monte Carlo error.
-    scoring, shift = Scoring(study, recording, [1], names, adjustment), np.zeros(1)
-    replays = Replays(recording, design.test.simulations, purpose)
-    by_shift = scoring.run(replays, shift if is_pairwise(design) else None, "", silent)
-    found = {name: ranked[0] for name, ranked in by_shift.items()}
-    tables = {"replay": {name: [ranked.null for ranked in found[name]]}}
-    nulls = Nulls(tables, adjusted=found.get(ADJUSTED, ()))
-    anytime = [anytime_test(study, betting, arm) for arm in range(1, len(log.arms))]
-    aw_aipw = observe(study, "aw_aipw")
-    leads = {"aw_aipw": aw_aipw_estimate(study, aw_aipw, 0, design.level).value}
-    if adjustment:
-        leads[ADJUSTED] = next(adjusted_estimates(adjustment, design.level)).value
-    primary = Primary(
-        study,
-        design,
-        observe(study, name),
-        recording if intervals else None,
-        nulls,
-        adjustment,
-        betting,
-        anytime,
-        None,
-        purpose,
-    )
-    decision, _ = primary.conclude(1, leads, silent)
+    effort = Effort(other_tests=False, intervals=intervals, purpose=purpose)
+    decision = examine(study, study.hypotheses[:1], effort=effort)[0].decision
 
     effects = [arm.effect * sd for arm in case.truth.arms] if case.truth else [0, 0]
-    effect, arms = effects[1] - effects[0], arm_results(study, aw_aipw)
+    effect, arms = effects[1] - effects[0], arm_results(study)
     low = -np.inf if decision.low is None else decision.low
     high = np.inf if decision.high is None else decision.high
     said = "better" if low > 0 else "worse" if high < 0 else "inconclusive"
@@ -152,7 +122,6 @@ def _figures(
     else:
         figures |= dict.fromkeys(("best bias", "leader bias", "best covers", "tied"), np.nan)
     if log.outcomes:
-        figures["finding"] = secondary_tests(study, recording, design.test.alpha, purpose=purpose)[
-            0
-        ].reject
+        (outcome,) = secondary_tests(study, study.hypotheses, design.test.alpha, effort=effort)
+        figures["finding"] = outcome.reject
     return figures

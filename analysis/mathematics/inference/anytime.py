@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analysis.mathematics.inference.interval import open_end_note
-from analysis.mathematics.inference.inversion import Search
+from analysis.mathematics.inference.inversion import Search, open_end_note
 from analysis.mathematics.inference.nominal import Estimate
 from analysis.mathematics.inference.results import Anytime
 from analysis.mathematics.inference.study import Study
 from analysis.mathematics.statistics.betting import Bets, Wealth, pair_chances
 from analysis.records.arrays import Floats, Ints
+from analysis.records.hypothesis import Hypothesis
 from analysis.records.log import STATUSES
 
 _BLOCK = 2**16  # people × shifts worked on at once
@@ -25,7 +25,7 @@ class Betting:
     study: Study
     rows: Ints
     bets: Bets
-    chances: Floats
+    probabilities: Floats
 
     @classmethod
     def of(cls, study: Study, legacy: bool = False) -> "Betting | None":
@@ -43,30 +43,30 @@ class Betting:
                 bets = replace(bets, bounds=(low, high))
         else:
             bets = Bets.of(study.design, study.scale, legacy)
-        return cls(study, rows, bets, pair_chances(probabilities))
+        return cls(study, rows, bets, probabilities)
 
-    def wealth(self, arm: int, shifts: Floats) -> Wealth:
+    def wealth(self, hypothesis: Hypothesis, shifts: Floats) -> Wealth:
         """With each of R shifts taken off the arm's rewards."""
         log, wealth = self.study.log, Wealth.start(self.bets.sides, len(shifts))
-        bets = self.bets.shifted(shifts)
-        pair = self.rows[np.isin(log.arm[self.rows], (0, arm))]
+        bets, (reference, arm) = self.bets.shifted(shifts), hypothesis.pair
+        pair = self.rows[np.isin(log.arm[self.rows], (reference, arm))]
         for rows in np.array_split(pair, 1 + len(pair) * len(shifts) // _BLOCK):
             in_arm = (log.arm[rows] == arm)[:, None]
             rewards = self.study.scale.to_working(log.reward[rows, None]) - in_arm * shifts
-            chance = self.chances[rows, arm - 1, None]
+            chance = pair_chances(self.probabilities[rows], reference, arm)[:, None]
             wealth = wealth.after(bets, rewards, in_arm, np.ones_like(in_arm), chance)
         return wealth
 
-    def interval(self, arm: int, level: float) -> Estimate:
+    def interval(self, hypothesis: Hypothesis) -> Estimate:
         """Every shift that the bets have not ruled out, at this look or any earlier one."""
-        if not self.study.arm_totals[0][[0, arm]].all():
+        if not self.study.arm_totals[0][hypothesis.arms].all():
             return Estimate(note="It needs rewards in both arms.")
-        sides = self.bets.sides
+        sides, level = self.bets.sides, hypothesis.level
 
         def margins(shifts: Floats) -> dict[str, Floats]:
-            return {"bets": self.wealth(arm, shifts).peaks.T - np.log(sides / level)}
+            return {"bets": self.wealth(hypothesis, shifts).peaks.T - np.log(sides / level)}
 
-        search = Search.of(self.study, arm, level / sides, thorough=True)
+        search = Search.of(self.study, hypothesis, level / sides, thorough=True)
         ends = search.intervals(margins, {"bets": margins(np.zeros(1))["bets"][0]}, sides)["bets"]
         note = (
             "The interval holds whenever the study ended, and is wider for that. The estimate "
@@ -77,11 +77,14 @@ class Betting:
         return Estimate(None, *ends, f"{open_end_note(ends, sides) or ''} {note}".strip())
 
 
-def anytime_test(study: Study, betting: Betting | None, arm: int) -> Anytime:
-    name = study.log.arms[arm]
+def anytime_test(study: Study, betting: Betting | None, hypothesis: Hypothesis) -> Anytime:
+    """The bets on no effect."""
+    name = hypothesis.name
+    if len(hypothesis.arms) > 2:
+        return Anytime(name, None, reason="It compares two arms only.")
     if betting is None:
         return Anytime(name, None, reason="It needs every arm's allocation probability.")
-    wealth, reason = betting.wealth(arm, np.zeros(1)), None
+    wealth, reason = betting.wealth(hypothesis, np.zeros(1)), None
     if study.design is None:
         reason = (
             "Without a design, the bets are sized from the first rewards, for an effect of "

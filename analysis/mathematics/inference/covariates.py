@@ -10,6 +10,7 @@ from analysis.mathematics.inference.nominal import Estimate, unless_too_few
 from analysis.mathematics.inference.observed import PERSONAL, observe
 from analysis.mathematics.inference.results import Balance
 from analysis.mathematics.inference.study import Study
+from analysis.mathematics.statistics import ESTIMATOR
 from analysis.mathematics.statistics.aw_aipw import contrasts
 from analysis.records.arrays import Bools, Floats
 from analysis.records.log import Log, Variable
@@ -51,7 +52,7 @@ class Adjustment:
         names = tuple(name for name, some in found.items() if some)
         return cls(study, columns @ (directions[kept].T / lengths[kept]), names)
 
-    def coefficients(self, levels: Floats) -> Floats:
+    def slopes(self, levels: Floats) -> Floats:
         """(columns, R) of the rewards less each of (K, R) levels, pooled and blind to the arm."""
         rewards, arms = self._projected()
         return rewards[:, None] - arms @ levels
@@ -67,8 +68,11 @@ class Adjustment:
         within = np.linalg.pinv(np.eye(len(arms)) - means @ arms.T, _RANK, hermitian=True)
         fitted = self.basis @ (within @ (rewards - means @ sums))
         log = replace(study.log, reward=study.log.reward - study.scale.sign * fitted)
-        gaps, inverse = means[:, 1:] - means[:, :1], 1 / np.maximum(counts, 1)
-        imbalance = (gaps * (within @ gaps)).sum(axis=0) / (inverse[0] + inverse[1:])
+        weights = np.reshape([one.weights for one in study.hypotheses], (-1, len(counts))).T
+        gaps = means @ weights
+        imbalance = (gaps * (within @ gaps)).sum(axis=0) / (
+            (1 / np.maximum(counts, 1)) @ weights**2
+        )
         freedom = counts.sum() - len(counts)
         return replace(study, log=log), np.sqrt((1 + imbalance) * freedom / (freedom - len(arms)))
 
@@ -80,32 +84,33 @@ class Adjustment:
         return basis.T @ self.study.scale.to_working(log.reward[rows]), arms
 
 
-def adjusted_estimates(adjustment: Adjustment, level: float) -> Iterator[Estimate]:
-    """Each arm's lead with the covariates held equal: by AW-AIPW if the log allows it."""
+def adjusted_estimates(adjustment: Adjustment) -> Iterator[Estimate]:
+    """Each contrast with the covariates held equal: by AW-AIPW if the log allows it."""
     study, widening = adjustment.fit()
     counts, _, squares = study.arm_totals
-    if totals := observe(study, "aw_aipw").totals:
-        leads, errors = (part[0] for part in contrasts(totals))
+    if totals := observe(study, ESTIMATOR).totals:
+        leads, errors = (part[0] for part in contrasts(totals, study.setting))
         note = "AW-AIPW on the adjusted rewards, with an approximate interval."
     elif study.personal:
-        yield from [Estimate(note=PERSONAL)] * (len(counts) - 1)
+        yield from [Estimate(note=PERSONAL)] * len(study.hypotheses)
         return
     else:
         variances = squares / np.maximum(counts * (counts - 1), 1)
-        leads = study.arm_means[1:] - study.arm_means[0]
-        errors = np.sqrt(variances[1:] + variances[0])
+        leads = np.array([study.plain_lead(one) for one in study.hypotheses])
+        errors = np.sqrt([np.square(one.weights) @ variances for one in study.hypotheses])
         note = "The adjusted difference, which holds only if the allocation didn't adapt."
     # Before adjustment: an arm whose rewards are all alike shows nothing of its spread.
     varied = adjustment.study.arm_totals[2] > 0
-    for arm, (lead, error) in enumerate(zip(leads, errors * widening, strict=True), 1):
+    for one, lead, error in zip(study.hypotheses, leads, errors * widening, strict=True):
         if not np.isfinite(lead):
             yield Estimate(note="It needs rewards in both arms.")
-        elif not (error > 0 and varied[0] and varied[arm]):
+        elif not (error > 0 and varied[one.arms].all()):
             yield Estimate(float(lead), note="An interval needs rewards that vary in both arms.")
         else:
-            quantile = stdtrit(min(counts[0], counts[arm]) - 1, 1 - level / 2)
-            found = Estimate.around(lead, quantile * error, note)
-            yield unless_too_few(adjustment.study, arm - 1, found)
+            quantile = stdtrit(counts[one.arms].min() - 1, 1 - one.level / 2)
+            yield unless_too_few(
+                adjustment.study, one, Estimate.around(lead, quantile * error, note)
+            )
 
 
 def balance(log: Log) -> Iterator[Balance]:

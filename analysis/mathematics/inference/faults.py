@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from analysis.mathematics.inference.results import Decision, Results
+from analysis.mathematics.statistics import ESTIMATOR
 from analysis.records.errors import Notice
 
 SHARED_DRAWS = ("groups_share_arm", "arms_in_runs")
@@ -52,8 +53,8 @@ def _judged(results: Results, one: Decision, codes: Collection[str]) -> Decision
     # Each kind of fault, the statistic whose replay allows for it, and what it is in words.
     for faults, statistic, words in (
         (WRONG_GUESSES, one.statistic, "rewards unlike those that the design guessed"),
-        (_UNEQUAL_ARMS[:1], "aw_aipw", "the arms' unequal spread"),
-        (_UNEQUAL_ARMS[1:], "aw_aipw", "the arms' unequal dropout"),
+        (_UNEQUAL_ARMS[:1], ESTIMATOR, "the arms' unequal spread"),
+        (_UNEQUAL_ARMS[1:], ESTIMATOR, "the arms' unequal dropout"),
     ):
         fault, p = next((code for code in faults if code in codes), None), replayed[statistic]
         allowed_for = (one.statistic, one.null) == (statistic, "replay")

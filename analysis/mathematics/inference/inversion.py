@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from analysis.mathematics.inference.study import Study
 from analysis.records.arrays import Floats
+from analysis.records.hypothesis import Hypothesis
 
 Margins = Callable[[Floats], Mapping[str, Floats]]
 """From R shifts to each test's (R, sides) margins: above 0 where it rejects that shift, on the
@@ -20,6 +21,13 @@ _NEAR = np.array([-0.6, 0.2, 1.0])
 _FAR = np.array([1, 4, 6, 8, 12, 16, 32, 128, 4096.0])
 # An arm with fewer rewards can make a test accept again far beyond where it first rejects.
 _THIN = 20
+
+
+def open_end_note(ends: Ends, sides: int) -> str | None:
+    """Why an interval lacks an end, if it does."""
+    if None in ends[:sides]:
+        return "Where an end is missing, the data give no bound."
+    return "A one-sided test bounds the effect on one side only." if sides == 1 else None
 
 
 @dataclass(frozen=True)
@@ -35,13 +43,13 @@ class Search:
     thorough: bool
 
     @classmethod
-    def of(cls, study: Study, arm: int, tail: float, thorough: bool) -> "Search":
-        counts, design = study.arm_totals[0][[0, arm]], study.design
+    def of(cls, study: Study, hypothesis: Hypothesis, tail: float, thorough: bool) -> "Search":
+        counts, design = study.arm_totals[0][hypothesis.arms], study.design
         assert design is not None
         sd = (study.rewards_vary and study.pooled_sd) or design.reward.sd
         return cls(
-            float(study.arm_means[arm] - study.arm_means[0]),
-            sd * float(np.sqrt((1 / counts).sum())),
+            study.plain_lead(hypothesis),
+            sd * float(np.sqrt((np.take(hypothesis.weights, hypothesis.arms) ** 2 / counts).sum())),
             1.0 if design.reward.kind == "binary" else np.inf,
             bool(counts.min() < _THIN),
             tail,

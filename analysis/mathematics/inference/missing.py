@@ -19,22 +19,23 @@ def missing_rewards(
     if not lost.any():
         return
     shares = lost / np.maximum(lost + study.arm_totals[0], 1)
-    for arm in range(1, len(arms)):
+    for place, hypothesis in enumerate(study.hypotheses):
+        reference, arm = hypothesis.pair
         tipping = in_sds = None
-        decision, exposed = primary[arm - 1] if primary else None, shares[0] + shares[arm]
+        decision, exposed = primary[place] if primary else None, shares[reference] + shares[arm]
         if decision and decision.verdict != "inconclusive" and exposed:
             # The finding goes when the interval's nearer end reaches 0.
             ends = [abs(end) for end in (decision.low, decision.high) if end is not None]
             if ends:
                 tipping = float(min(ends) / exposed)
                 in_sds = tipping / study.pooled_sd if study.pooled_sd else None
-        ranges = [_range(study, arms[k], float(shares[k])) for k in (0, arm)]
+        ranges = [_range(study, arms[k], float(shares[k])) for k in (reference, arm)]
         low = high = None
         if ranges[0] and ranges[1]:
             low, high = ranges[1][0] - ranges[0][1], ranges[1][1] - ranges[0][0]
         fragile = in_sds is not None and in_sds < MODEST
-        counts = int(lost[arm]), int(lost[0])
-        yield Missing(log.arms[arm], *counts, tipping, in_sds, fragile, low, high)
+        counts = int(lost[arm]), int(lost[reference])
+        yield Missing(hypothesis.name, *counts, tipping, in_sds, fragile, low, high)
 
 
 def _range(study: Study, arm: ArmResult, share: float) -> tuple[float, float] | None:

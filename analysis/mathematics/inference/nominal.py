@@ -1,16 +1,18 @@
 """The textbook reference distributions of BOLS and AW-AIPW, and the intervals built on them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import betaincinv, ndtr, ndtri, stdtrit
 
-from analysis.mathematics.inference.observed import PERSONAL, Observed
+from analysis.mathematics.inference.observed import PERSONAL, Observed, observe
+from analysis.mathematics.inference.results import EffectMethod
 from analysis.mathematics.inference.study import Study, too_few
-from analysis.mathematics.statistics import aw_aipw, bols
+from analysis.mathematics.statistics import ESTIMATOR, aw_aipw, bols
 from analysis.mathematics.statistics.null import Null
 from analysis.records.arrays import Floats
+from analysis.records.hypothesis import Hypothesis
 
 _DRAWS = 5_000_000
 _FEWEST, _MOST = 4_000, 200_000
@@ -55,7 +57,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class _YesNo:
-    """The control and one arm, where every reward is one of two values."""
+    """Some arms, mostly a reference and the arm tested, where every reward is one of two values."""
 
     counts: Floats
     yeses: Floats
@@ -64,7 +66,7 @@ class _YesNo:
     """From no to yes."""
 
     @classmethod
-    def of(cls, study: Study, tested: int) -> "_YesNo | None":
+    def of(cls, study: Study, arms: Sequence[int]) -> "_YesNo | None":
         rewards = study.log.reward[study.counted]
         values = np.array([rewards.min(), rewards.max()])
         if np.isin(values, (0, 1)).all():
@@ -74,7 +76,7 @@ class _YesNo:
         if not ((rewards == values[0]) | (rewards == values[1])).all():
             return None
         no, yes = np.sort(study.scale.to_working(values))
-        counts, sums, _ = (total[[0, tested + 1]] for total in study.arm_totals)
+        counts, sums, _ = (total[list(arms)] for total in study.arm_totals)
         return cls(counts, np.round((sums - no * counts) / (yes - no)), float(yes - no))
 
     def reaches(self, level: float) -> tuple[float, float]:
@@ -132,20 +134,33 @@ def bols_reference(batches_by_freedom: Mapping[int, int]) -> Floats:
     return np.concatenate([total, -total])
 
 
-def bols_estimate(study: Study, observed: Observed, tested: int, level: float) -> Estimate:
+def estimates(study: Study, every: bool = True) -> list[dict[EffectMethod, Estimate]]:
+    """For each hypothesis, the estimates that need no replay: every one, or only the verdict's."""
+    weighted = observe(study, ESTIMATOR)
+    batched = observe(study, "bols") if every else None
+    found: list[dict[EffectMethod, Estimate]] = []
+    for place, hypothesis in enumerate(study.hypotheses):
+        found.append({"aw_aipw": aw_aipw_estimate(study, weighted, place)})
+        if batched and len(hypothesis.arms) == 2:
+            found[-1] = {"bols": bols_estimate(study, batched, place), **found[-1]}
+            found[-1]["difference"] = plain_difference(study, hypothesis)
+    return found
+
+
+def bols_estimate(study: Study, observed: Observed, tested: int) -> Estimate:
     """The δ that makes Σ (d_t − δ) / se_t zero, and those for which it is not extreme."""
+    hypothesis = study.hypotheses[tested]
     if observed.totals is None or not observed.defined(tested):
         return Estimate(note=observed.reason)
     z, precision, used = (float(total[0, tested]) for total in observed.totals)
-    usable = bols.terms(study.by_batch, study.setting, None)[2][:, tested] > 0
-    freedoms = bols.degrees_of_freedom(study.by_batch)[usable, tested].astype(int)
+    usable = bols.terms(study.by_batch, study.setting)[2][:, tested] > 0
+    freedoms = bols.degrees_of_freedom(study.by_batch, study.setting)[usable, tested].astype(int)
     values, counts = np.unique(freedoms, return_counts=True)
     draws = bols_reference(dict(zip(values.tolist(), counts.tolist(), strict=True)))
     null = Null.of(np.tile(draws[:, None], study.setting.sides))
-    reach = float(np.quantile(draws, 1 - level / 2)) * np.sqrt(used) / precision
-    answers = _YesNo.of(study, tested)
-    if answers is not None:
-        reach *= answers.pooling_error(study.by_batch.counts[usable][:, [0, tested + 1]])
+    reach = float(np.quantile(draws, 1 - hypothesis.level / 2)) * np.sqrt(used) / precision
+    if (answers := _YesNo.of(study, hypothesis.pair)) is not None:
+        reach *= answers.pooling_error(study.by_batch.counts[usable][:, hypothesis.pair])
     found = Estimate.around(
         z / precision,
         reach,
@@ -154,7 +169,7 @@ def bols_estimate(study: Study, observed: Observed, tested: int, level: float) -
     )
     # Each batch is weighted by its own spread, which rare answers tie to its difference.
     needed = max(FOR_NORMAL, _FOR_SCORE * int(used))
-    return unless_too_few(study, tested, found, needed)
+    return unless_too_few(study, hypothesis, found, needed)
 
 
 def aw_aipw_means(study: Study, observed: Observed) -> tuple[Floats, Floats]:
@@ -173,51 +188,52 @@ def aw_aipw_means(study: Study, observed: Observed) -> tuple[Floats, Floats]:
     return np.where(known, means, unknown), np.where(known, np.sqrt(variances), unknown)
 
 
-def aw_aipw_estimate(study: Study, observed: Observed, tested: int, level: float) -> Estimate:
-    """The difference of the AW-AIPW means, with its normal interval."""
+def aw_aipw_estimate(study: Study, observed: Observed, tested: int) -> Estimate:
+    """The contrast of the AW-AIPW means, with its normal interval."""
+    hypothesis = study.hypotheses[tested]
     if observed.totals is None or not observed.defined(tested):
         return Estimate(note=observed.reason)
-    difference, standard_error = (part[0, tested] for part in aw_aipw.contrasts(observed.totals))
+    difference, error = (x[0, tested] for x in aw_aipw.contrasts(observed.totals, study.setting))
     scores = observed.scores[tested]
     found = Estimate.around(
         difference,
-        -ndtri(level / 2) * standard_error,
+        -ndtri(hypothesis.level / 2) * error,
         "A normal approximation, which runs narrow in small studies.",
         p=min(1.0, len(scores) * float(ndtr(-scores.max()))),
     )
     means = aw_aipw_means(study, observed)[0]
-    lead = float(means[tested + 1] - means[0])
-    return unless_too_few(study, tested, replace(found, value=None if np.isnan(lead) else lead))
+    lead = float(sum(hypothesis.weights[k] * means[k] for k in hypothesis.arms))
+    return unless_too_few(study, hypothesis, replace(found, value=None if np.isnan(lead) else lead))
 
 
 def unless_too_few(
-    study: Study, tested: int, found: Estimate, needed: int = FOR_NORMAL
+    study: Study, hypothesis: Hypothesis, found: Estimate, needed: int = FOR_NORMAL
 ) -> Estimate:
     """Without the interval and the p-value where rewards, or a yes or a no, are too few."""
-    if why := too_few(study.arm_totals[0], tested + 1):
+    if why := too_few(study.arm_totals[0], hypothesis):
         return Estimate(found.value, note=why)
-    answers = _YesNo.of(study, tested)
+    answers = _YesNo.of(study, hypothesis.arms)
     return found if answers is None else answers.vetted(found, needed)
 
 
 def too_rare(study: Study, arm: int) -> bool:
     """Whether rewards are yes or no, and the arm has too few of either for a normal interval."""
-    answers = _YesNo.of(study, arm - 1)
+    answers = _YesNo.of(study, [arm])
     if answers is None:
         return False
-    return bool(min(answers.yeses[1], answers.counts[1] - answers.yeses[1]) < FOR_NORMAL)
+    return bool(min(answers.yeses[0], answers.counts[0] - answers.yeses[0]) < FOR_NORMAL)
 
 
-def plain_difference(study: Study, tested: int, level: float) -> Estimate:
+def plain_difference(study: Study, hypothesis: Hypothesis) -> Estimate:
     """The difference in means with Welch's interval, or for yes/no rewards Newcombe's."""
-    pair = [0, tested + 1]
+    pair, level = list(hypothesis.pair), hypothesis.level
     counts, _, squares = (total[pair] for total in study.arm_totals)
     if not counts.all():
         return Estimate(note="It needs rewards in both arms.")
     if study.personal:
         return Estimate(note=PERSONAL)
-    difference = float(np.diff(study.arm_means[pair])[0])
-    if (answers := _YesNo.of(study, tested)) is not None:
+    difference = study.plain_lead(hypothesis)
+    if (answers := _YesNo.of(study, pair)) is not None:
         below, above = answers.reaches(level)
         note = "Newcombe's score interval, which holds only if the allocation didn't adapt."
         return Estimate(difference, difference - below, difference + above, note)

@@ -22,16 +22,16 @@ _FEWEST = 6
 
 @dataclass(frozen=True, eq=False)
 class Observed:
-    """One statistic, for every tested arm."""
+    """One statistic, for each of the study's hypotheses."""
 
     totals: Terms | None
     scores: Floats
-    """(K − 1, sides); −∞ where there is no value."""
+    """(H, sides); −∞ where there is no value."""
     reason: str
     """Why there is none."""
 
-    def defined(self, tested: int) -> bool:
-        return bool(np.isfinite(self.scores[tested, 0]))
+    def defined(self, place: int) -> bool:
+        return bool(np.isfinite(self.scores[place, 0]))
 
 
 def observe(study: Study, name: str, sealed: bool = False) -> Observed:
@@ -41,7 +41,7 @@ def observe(study: Study, name: str, sealed: bool = False) -> Observed:
     batches = study.by_draw if by_draw else study.by_batch
     obstacle = _obstacle(study, needs, by_draw)
     if obstacle or batches is None:
-        missing = np.full((len(study.log.arms) - 1, setting.sides), -np.inf)
+        missing = np.full((len(study.hypotheses), setting.sides), -np.inf)
         return Observed(None, missing, obstacle or _no_probabilities(study))
     totals = study_totals(name, batches, setting)
     return Observed(totals, score(name, totals, setting)[0].T, STATISTICS[name].undefined)
@@ -62,7 +62,7 @@ def _obstacle(study: Study, needs: tuple[str, ...], by_draw: bool) -> str | None
     if "adaptation" in needs:
         if study.probabilities is None:
             return _no_probabilities(study)
-        if design is not None and design.policy.kind == "uniform":
+        if design is not None and not design.adapts:
             return "Under the uniform policy no batch favours an arm."
         if len(study.probabilities) <= study.setting.first_adaptive:
             return "It needs a batch after the first, and after the burn-in."

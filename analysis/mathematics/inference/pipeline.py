@@ -1,41 +1,36 @@
 """The whole analysis of a log, the same on the server, offline and from Python."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from analysis.mathematics.inference import nominal, summaries
-from analysis.mathematics.inference.anytime import Betting, anytime_test
+import numpy as np
+
+from analysis.mathematics.inference import summaries
 from analysis.mathematics.inference.best import best_arm
-from analysis.mathematics.inference.covariates import Adjustment, adjusted_estimates, balance
+from analysis.mathematics.inference.claims import claims
+from analysis.mathematics.inference.covariates import balance
 from analysis.mathematics.inference.diagnostics import diagnose, independence
+from analysis.mathematics.inference.examination import Effort, Examined, examine
 from analysis.mathematics.inference.faults import SHARED_DRAWS, allow_for_faults
-from analysis.mathematics.inference.hypothesis import hypothesis
 from analysis.mathematics.inference.missing import missing_rewards
-from analysis.mathematics.inference.nominal import Estimate
-from analysis.mathematics.inference.nulls import Nulls, find_nulls
 from analysis.mathematics.inference.observed import Observed, observe
-from analysis.mathematics.inference.primary import NO_REPLAY, Primary
+from analysis.mathematics.inference.ranking import replay_count
 from analysis.mathematics.inference.results import (
     Effect,
-    EffectMethod,
     NullView,
     Provenance,
     Results,
+    Secondary,
     StatisticResult,
 )
-from analysis.mathematics.inference.secondary import secondary_tests
-from analysis.mathematics.inference.study import Study
+from analysis.mathematics.inference.study import USUAL_LEVEL, Study
 from analysis.mathematics.sealing.seal import Seal, library_versions
-from analysis.mathematics.simulation.replay import Recording
-from analysis.mathematics.statistics import STATISTICS
+from analysis.mathematics.statistics import STATISTICS, statistics_of
 from analysis.records.design import Design
+from analysis.records.hypothesis import Hypothesis
 from analysis.records.log import Log
-from analysis.records.progress import Progress, silent
-
-_DEFAULT_LEVEL = 0.05
-_ByNull = Mapping[str, Mapping[str, Observed]]
-"""The study's statistics, as each kind of null scores them."""
+from analysis.records.progress import Progress, portions, silent
 
 
 def analyze_log(
@@ -56,7 +51,8 @@ def analyze_log(
     study = Study.of(log, design if seal is None else seal.design, running, legacy)
     if lower_is_better and study.design is None:
         study = replace(study, scale=replace(study.scale, sign=-1))
-    results = _analyze(study, seal, seed, progress)
+    of_all, of_rest = portions(progress, [1, bool(log.exclusions)])
+    results = _analyze(study, study.hypotheses, seal, seed, of_all)
     # A bundle's seed has shown every draw to be the person's own.
     noticed = [notice for notice in log.notices if seed is None or notice.code not in SHARED_DRAWS]
     draws = independence.check(study) if seed is None else ()
@@ -64,42 +60,28 @@ def analyze_log(
     results = allow_for_faults(replace(results, warnings=warnings), warnings)
     if not log.exclusions:
         return results
-    rest = allow_for_faults(_analyze(study.without_excluded(), seal, seed, progress), warnings)
+    kept = ~np.isin(np.arange(len(log.arm)), list(log.exclusions))
+    again = [replace(one, rows=kept) for one in study.hypotheses]
+    rest = allow_for_faults(_analyze(study.over(kept), again, seal, seed, of_rest), warnings)
     reasons = dict(Counter(log.exclusions.values()))
     return replace(results, exclusions=reasons, without_excluded=rest)
 
 
-def _analyze(study: Study, seal: Seal | None, seed: bytes | None, progress: Progress) -> Results:
+def _analyze(
+    study: Study,
+    hypotheses: Sequence[Hypothesis],
+    seal: Seal | None,
+    seed: bytes | None,
+    progress: Progress,
+) -> Results:
     log, design = study.log, study.design
-    tested_arms = range(len(log.arms) - 1)
-    observed = {name: observe(study, name) for name in STATISTICS}
-    as_sealed = observed
-    if study.legacy:
-        as_sealed = {name: observe(study, name, sealed=True) for name in STATISTICS}
-    by_null = {"sealed": as_sealed, "replay": observed}
-    adjustment, betting = Adjustment.of(study), Betting.of(study)
-    nulls, recording = Nulls(), None
-    if design is not None and study.simulable:
-        recording = Recording.of(design, log, study.scale, study.counted)
-        nulls = find_nulls(study, recording, adjustment, seal, progress)
-
-    alpha, level = (_DEFAULT_LEVEL,) * 2 if design is None else (design.test.alpha, design.level)
-    arms = summaries.arm_results(study, observed["aw_aipw"])
-    anytime = tuple(anytime_test(study, betting, k + 1) for k in tested_arms)
-    estimates = [_estimates(study, observed, k, level) for k in tested_arms]
-    for k, found in enumerate(adjusted_estimates(adjustment, level) if adjustment else ()):
-        estimates[k]["adjusted"] = found
-    decisions = []
-    if design is not None:
-        statistic = by_null[design.test.null][design.test.statistic]
-        primary = Primary(
-            study, design, statistic, recording, nulls, adjustment, betting, anytime, seed
-        )
-        for k in tested_arms:
-            leads: dict[str, float | None] = {m: one.value for m, one in estimates[k].items()}
-            decision, estimates[k]["replay"] = primary.conclude(k + 1, leads, progress)
-            decisions.append(decision)
-
+    alpha = USUAL_LEVEL if design is None else design.test.alpha
+    of_reward, of_outcomes = portions(progress, [4, bool(log.outcomes)])
+    found = examine(study, hypotheses, seal, seed, of_reward)
+    decisions = tuple(one.decision for one in found if one.decision)
+    arms = summaries.arm_results(study)
+    observed = {name: observe(study, name) for name in statistics_of(design)}
+    simulated = (ranked for one in found for ranked in one.ranks.get("sealed", {}).values())
     allocation = () if study.probabilities is None else study.probabilities.T.tolist()
     return Results(
         participants=int(study.counted.sum()),
@@ -107,23 +89,19 @@ def _analyze(study: Study, seal: Seal | None, seed: bytes | None, progress: Prog
         batches=study.batches,
         arms=arms,
         tests=tuple(
-            _test(name, log.arms[k + 1], k, by_null, nulls, estimates[k])
-            for name in STATISTICS
-            for k in tested_arms
+            _test(name, observed[name], place, one)
+            for name in observed
+            for place, one in enumerate(found)
         ),
-        effects=tuple(
-            _effect(study, log.arms[k + 1], method, estimate, level)
-            for k in tested_arms
-            for method, estimate in estimates[k].items()
-        ),
-        primary=tuple(decisions),
+        effects=tuple(effect for one in found for effect in _effects(study, one)),
+        primary=decisions,
         warnings=(),
-        hypothesis=hypothesis(study),
+        hypothesis=claims(study),
         provenance=Provenance(
             fingerprint=None if seal is None else seal.fingerprint,
-            sealed_in_advance=nulls.sealed_in_advance,
-            simulations=nulls.draws("sealed"),
-            replays=nulls.draws("replay"),
+            sealed_in_advance=seal is not None and study.simulable and study.as_planned,
+            simulations=next((ranked.null.simulations for ranked in simulated), None),
+            replays=replay_count(study) if study.simulable else None,
             versions=library_versions(),
             sealed_versions=None if seal is None else seal.versions,
             sealed_at=None if seal is None else seal.sealed_at,
@@ -132,10 +110,10 @@ def _analyze(study: Study, seal: Seal | None, seed: bytes | None, progress: Prog
         columns=log.columns,
         reading=log.reading,
         higher_is_better=study.scale.sign == 1,
-        anytime=anytime,
+        anytime=tuple(one.anytime for one in found if one.anytime),
         best=best_arm(study, arms, alpha),
         missing=tuple(missing_rewards(study, arms, decisions)),
-        secondary=secondary_tests(study, recording, alpha, progress),
+        secondary=secondary_tests(study, hypotheses, alpha, of_outcomes),
         balance=tuple(balance(log)),
         stopped_early=study.short and not study.running,
         still_open=study.running,
@@ -145,56 +123,68 @@ def _analyze(study: Study, seal: Seal | None, seed: bytes | None, progress: Prog
         timed_out=0 if log.timed_out is None else int(log.timed_out[study.counted].sum()),
         allocation=tuple(map(tuple, allocation)),
         rewards=summaries.reward_histograms(study),
-        nulls=tuple(_null_views(study, by_null, nulls)),
+        nulls=tuple(view for one in found for view in _null_views(one)),
     )
 
 
-def _estimates(
-    study: Study, observed: Mapping[str, Observed], tested: int, level: float
-) -> dict[EffectMethod, Estimate]:
-    return {
-        "replay": NO_REPLAY,
-        "bols": nominal.bols_estimate(study, observed["bols"], tested, level),
-        "aw_aipw": nominal.aw_aipw_estimate(study, observed["aw_aipw"], tested, level),
-        "difference": nominal.plain_difference(study, tested, level),
-    }
+def secondary_tests(
+    study: Study,
+    primary: Sequence[Hypothesis],
+    alpha: float,
+    progress: Progress = silent,
+    effort: Effort | None = None,
+) -> tuple[Secondary, ...]:
+    """The same contrasts of each other outcome, two-sided and with Holm's correction."""
+    hypotheses = [
+        replace(one, outcome=outcome, level=alpha, sides=2)
+        for outcome in study.log.outcomes
+        for one in primary
+    ]
+    found = examine(study, hypotheses, progress=progress, effort=effort)
+    decisions = [one.decision for one in found if one.decision]
+    corrected = iter(holm([one.p for one in decisions if one.p is not None]))
+    tests = []
+    for hypothesis, one in zip(hypotheses, decisions, strict=True):
+        n = int(study.of_outcome(hypothesis).arm_totals[0][hypothesis.arms].sum())
+        p_holm = None if one.p is None else next(corrected)
+        reject = p_holm is not None and p_holm <= alpha
+        figures = one.estimate, one.low, one.high, 1 - alpha, one.p, p_holm, reject, one.note
+        tests.append(Secondary(str(hypothesis.outcome), one.arm, n, *figures))
+    return tuple(tests)
 
 
-def _test(
-    name: str,
-    arm: str,
-    tested: int,
-    by_null: _ByNull,
-    nulls: Nulls,
-    estimates: Mapping[EffectMethod, Estimate],
-) -> StatisticResult:
-    def against(kind: str) -> tuple[float | None, float | None]:
-        observed, null = by_null[kind][name], nulls.get(kind, name, tested)
-        if not observed.defined(tested):
-            return None, None
-        scores = observed.scores[[tested]]
-        p = None if null is None else float(null.p_values(scores)[0])
-        return STATISTICS[name].display(scores[0, 0]), p
-
-    (as_sealed, p_sealed), (value, p_replay) = against("sealed"), against("replay")
-    if value is None:
-        return StatisticResult(name, arm, None, None, None, None, by_null["replay"][name].reason)
-    p_nominal = next((found.p for method, found in estimates.items() if method == name), None)
-    as_sealed = None if as_sealed == value else as_sealed
-    return StatisticResult(name, arm, value, p_sealed, p_replay, p_nominal, None, as_sealed)
+def holm(p_values: list[float]) -> list[float]:
+    """Holm's step-down correction, in the order given."""
+    order = np.argsort(p_values)
+    stepped = np.array(p_values)[order] * np.arange(len(order), 0, -1)
+    return [float(p) for p in np.maximum.accumulate(stepped).clip(max=1)[order.argsort()]]
 
 
-def _effect(study: Study, arm: str, method: EffectMethod, found: Estimate, level: float) -> Effect:
-    found = found.reported(study)
-    return Effect(arm, method, found.value, found.low, found.high, 1 - level, found.note)
+def _test(name: str, observed: Observed, place: int, found: Examined) -> StatisticResult:
+    arm, display = found.hypothesis.name, STATISTICS[name].display
+    if not observed.defined(place):
+        return StatisticResult(name, arm, None, None, None, None, observed.reason)
+    sealed, replayed = (found.ranks.get(kind, {}).get(name) for kind in ("sealed", "replay"))
+    p_nominal = next((one.p for method, one in found.estimates.items() if method == name), None)
+    value = display(observed.scores[place, 0])
+    as_sealed = display(sealed.observed[0]) if sealed and np.isfinite(sealed.observed[0]) else None
+    p_values = sealed.p if sealed else None, replayed.p if replayed else None, p_nominal
+    return StatisticResult(
+        name, arm, value, *p_values, None, None if as_sealed == value else as_sealed
+    )
 
 
-def _null_views(study: Study, by_null: _ByNull, nulls: Nulls) -> Iterator[NullView]:
-    for kind, by_statistic in nulls.tables.items():
-        observed = by_null[kind]
-        for name, statistic in STATISTICS.items():
-            for tested, null in enumerate(by_statistic.get(name, ())):
-                if observed[name].defined(tested):
-                    value = float(observed[name].scores[tested, 0])
-                    histogram = summaries.null_histogram(null.table[0], value, statistic.discrete)
-                    yield NullView(name, kind, study.log.arms[tested + 1], value, histogram)
+def _effects(study: Study, found: Examined) -> Iterator[Effect]:
+    name, confidence = found.hypothesis.name, 1 - found.hypothesis.level
+    for method, estimate in found.estimates.items():
+        one = estimate.reported(study)
+        yield Effect(name, method, one.value, one.low, one.high, confidence, one.note)
+
+
+def _null_views(found: Examined) -> Iterator[NullView]:
+    for kind, ranks in found.ranks.items():
+        for name, ranked in ranks.items():
+            if name in STATISTICS and np.isfinite(value := float(ranked.observed[0])):
+                whole = STATISTICS[name].discrete
+                histogram = summaries.null_histogram(ranked.null.table[0], value, whole)
+                yield NullView(name, kind, found.hypothesis.name, value, histogram)

@@ -25,7 +25,7 @@ class ArmResult:
     aw_aipw_se: float | None
     assigned: int
     statuses: Mapping[str, int]
-    """A count for each of logs.record.STATUSES; they add up to `assigned`."""
+    """A count for each of `records.log.STATUSES`; they add up to `assigned`."""
     excluded: int
 
 
@@ -81,6 +81,7 @@ class Decision:
     statistic: str
     null: str
     arm: str
+    """The name of the hypothesis."""
     p: float | None
     reject: bool | None
     """None when no decision can be made; `reason` says why."""
@@ -91,7 +92,7 @@ class Decision:
     rule: str
     """coin, paper, strict or evidence; always strict for a statistic other than ap."""
     gamma: float | None = None
-    """Set when the outcome fell to the coin: the chance that it rejects."""
+    """Where the AP count is on the borderline and a coin decides: the chance that it rejects."""
     coin: float | None = None
     """The sealed coin, in [0, 1), when it decided. It rejects when below gamma."""
     direction: Literal["better", "worse"] = "better"

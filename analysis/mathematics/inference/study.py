@@ -1,5 +1,6 @@
 """A log beside its design: which rewards count, and which probabilities they were drawn with."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,13 +14,16 @@ from analysis.mathematics.policies.logged import (
     first_use,
     recompute_probabilities,
 )
+from analysis.mathematics.simulation.replay import Recording
 from analysis.mathematics.statistics.form import Batch, Setting, share_answering, tally
 from analysis.mathematics.statistics.observed import observed_batches, observed_scale
 from analysis.records.arrays import Bools, Floats, Ints
 from analysis.records.design import Design
 from analysis.records.errors import LogError, Notice
+from analysis.records.hypothesis import Hypothesis, against_control
 from analysis.records.log import STATUSES, Log
 
+USUAL_LEVEL = 0.05
 # Rewards in each of two arms, and in both, for a figure that leans on their spread.
 _FEWEST_EACH, _FEWEST_BOTH = 3, 10
 
@@ -30,6 +34,8 @@ class Study:
 
     log: Log
     design: Design | None
+    hypotheses: tuple[Hypothesis, ...]
+    """Those under examination: at first, the primary ones."""
     scale: Scale
     counted: Bools
     """(N,) the rewards that enter the statistics."""
@@ -49,7 +55,9 @@ class Study:
         # Closing settles every place, so somebody still at work shows an open study.
         running = running or (design is not None and STATUSES.index("pending") in log.status)
         scale = observed_scale(design, log)
-        study = cls(log, design, scale, log.rewarded, None, None, running, legacy)
+        # Without a design nobody has named a side.
+        hypotheses = design.hypotheses if design else against_control(log.arms, USUAL_LEVEL, 2)
+        study = cls(log, design, hypotheses, scale, log.rewarded, None, None, running, legacy)
         if design is not None and design.reward.kind == "binary":
             odd = log.reward[log.rewarded & (log.reward != 0) & (log.reward != 1)]
             if len(odd):
@@ -64,10 +72,36 @@ class Study:
                 return replace(study, probabilities=expected)
         return replace(study, probabilities=_logged_by_batch(log))
 
-    def without_excluded(self) -> "Study":
-        counted = self.counted.copy()
-        counted[list(self.log.exclusions)] = False
-        return replace(self, counted=counted)
+    def over(self, rows: Bools | None) -> "Study":
+        """With only these rows in the statistics. The policy has still seen the rest."""
+        return self if rows is None else replace(self, counted=self.counted & rows)
+
+    def about(self, hypotheses: Sequence[Hypothesis]) -> "Study":
+        """As these hypotheses see it, which share their rows."""
+        if tuple(hypotheses) == self.hypotheses:
+            return self
+        return replace(self.over(hypotheses[0].rows), hypotheses=tuple(hypotheses))
+
+    def of_outcome(self, hypothesis: Hypothesis) -> "Study":
+        """With the hypothesis's outcome in place of the reward, for its counts and its bounds."""
+        values = self.log.outcomes[str(hypothesis.outcome)].values
+        log = replace(self.log, reward=np.where(self.log.rewarded, values, np.nan))
+        return Study(log, None, (hypothesis,), Scale(), self.counted & log.rewarded, None, None)
+
+    @cached_property
+    def recording(self) -> Recording:
+        """What replays hold fixed. Only a `simulable` study has one."""
+        assert self.design is not None
+        return Recording.of(self.design, self.log, self.scale, self.counted)
+
+    @cached_property
+    def work(self) -> float:
+        """The rough cost of one replay."""
+        return self.recording.design.work(len(self.log.arm), self.batches)
+
+    def plain_lead(self, hypothesis: Hypothesis) -> float:
+        """The contrast of the plain means, in working units."""
+        return float(sum(hypothesis.weights[k] * self.arm_means[k] for k in hypothesis.arms))
 
     @cached_property
     def batches(self) -> int | None:
@@ -128,7 +162,11 @@ class Study:
 
     @cached_property
     def setting(self) -> Setting:
-        setting = Setting.of(self.design, self.scale, self.batches or len(self.log.arm))
+        batches = self.batches or len(self.log.arm)
+        setting = Setting(batches, (), first_guess=self.scale.to_working(0.0))
+        if self.design is not None:
+            setting = Setting.of(self.design, self.scale, batches)
+        setting = replace(setting, hypotheses=self.hypotheses)
         if self.personal:  # weights of √π would tilt the arms toward different people
             return replace(setting, equal_weights=True, two_point=False, covariance=True)
         return setting
@@ -138,7 +176,8 @@ class Study:
         """For scores that are compared with the sealed null."""
         if not (self.legacy and self.simulable):
             return self.setting
-        return Setting.of(self.design, self.scale, self.setting.batches, legacy=True)
+        setting = Setting.of(self.recording.design, self.scale, self.batches, legacy=True)
+        return replace(setting, hypotheses=self.hypotheses)
 
     @cached_property
     def arm_totals(self) -> tuple[Floats, Floats, Floats]:
@@ -223,9 +262,9 @@ class Study:
         return bool((so_far == places).all() and prompt.all())
 
 
-def too_few(counts: Floats | Ints, arm: int) -> str | None:
-    """From (K,) counts, why an arm and the control can't support a figure of their spread."""
-    pair = counts[[0, arm]]
+def too_few(counts: Floats, hypothesis: Hypothesis) -> str | None:
+    """From (K,) counts, why the hypothesis's arms can't support a figure of their spread."""
+    pair = counts[hypothesis.arms]
     if pair.min() >= _FEWEST_EACH and pair.sum() >= _FEWEST_BOTH:
         return None
     return (

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from analysis.mathematics.inference.nominal import aw_aipw_means
-from analysis.mathematics.inference.observed import Observed
+from analysis.mathematics.inference.observed import observe
 from analysis.mathematics.inference.results import ArmResult, Histogram
 from analysis.mathematics.inference.study import Study
+from analysis.mathematics.statistics import ESTIMATOR
 from analysis.records.arrays import Floats
 from analysis.records.log import STATUSES
 
@@ -19,13 +20,13 @@ def finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def arm_results(study: Study, aw_aipw: Observed) -> tuple[ArmResult, ...]:
+def arm_results(study: Study) -> tuple[ArmResult, ...]:
     log, prior = study.log, study.setting.prior
     counts, sums, squares = study.arm_totals
     best = np.full((1, len(counts)), np.nan)
     if prior is not None and not study.personal:
         best = prior.probability_best(counts[None], sums[None])
-    means, errors = aw_aipw_means(study, aw_aipw)
+    means, errors = aw_aipw_means(study, observe(study, ESTIMATOR))
     excluded = np.bincount(log.arm[list(log.exclusions)], minlength=len(counts))
     statuses = np.zeros((len(counts), len(STATUSES)), dtype=int)
     np.add.at(statuses, (log.arm, log.status), 1)

@@ -8,7 +8,6 @@ from typing import TypeVar
 import numpy as np
 from scipy.special import ndtri
 
-from analysis.mathematics.inference.nulls import is_pairwise
 from analysis.mathematics.planning.budget import Budget, Replaying, null_studies
 from analysis.mathematics.planning.estimates import (
     Estimate,
@@ -20,11 +19,11 @@ from analysis.mathematics.planning.estimates import (
     rejection_sums,
 )
 from analysis.mathematics.planning.scenarios import Scenario, close_race
-from analysis.mathematics.planning.simulated import Studies
-from analysis.mathematics.policies import Scale
 from analysis.mathematics.simulation.chunks import chunk_sizes, run_chunks, split, stream
+from analysis.mathematics.simulation.ensemble import Ensemble
 from analysis.mathematics.simulation.studies import simulate_batches, simulate_null
 from analysis.mathematics.simulation.world import with_schedule
+from analysis.mathematics.statistics import ESTIMATOR, STATISTICS
 from analysis.mathematics.statistics.aw_aipw import arm_estimates
 from analysis.mathematics.statistics.form import Setting
 from analysis.mathematics.statistics.null import Null, rule_for
@@ -51,7 +50,7 @@ def cut_offs(design: Design, names: Sequence[str], budget: Budget) -> dict[str, 
 
 def highest_ap(design: Design) -> int:
     """T: the number of batches that AP counts."""
-    return design.batches - max(1, design.policy.burn_in)
+    return design.batches - design.first_adaptive
 
 
 def measure(
@@ -100,18 +99,18 @@ def names_best(design: Design, budget: Budget) -> Estimate:
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")
 def _named(design: Design, scenario: Scenario, seed: int, job: tuple[int, int]) -> Sums:
     random = stream(design, f"plan {seed} {scenario.name}", job[0])
-    totals = RunningTotals(["aw_aipw"], Setting.of(design, Scale.of(design), design.batches))
+    totals = RunningTotals([ESTIMATOR], Setting.of(design))
     for batch in simulate_batches(design, scenario.world, random, job[1]):
         totals.add(batch)
-    means = np.nan_to_num(arm_estimates(totals.sums["aw_aipw"])[0], nan=-np.inf)
+    means = np.nan_to_num(arm_estimates(totals.sums[ESTIMATOR])[0], nan=-np.inf)
     return {"named": add_up((means.argmax(axis=1) == len(design.arms) - 1).astype(float))}
 
 
 def _studies(
     design: Design, scenario: Scenario, purpose: str, names: Sequence[str], kind: str, job: Job
-) -> Studies:
+) -> Ensemble:
     random = stream(design, f"plan {purpose} {scenario.name}", job[1])
-    return Studies(design, scenario.world, names, random, job[2], for_replay=kind == "replay")
+    return Ensemble(design, scenario.world, names, random, job[2], for_replay=kind == "replay")
 
 
 def _pool(
@@ -120,7 +119,7 @@ def _pool(
     """Replays to be shared. The arms that a scenario follows are alike, so the first serves."""
     studies = _studies(design, scenarios[job[0]], f"{seed} pool", names, "replay", job)
     studies.run(keep=True)
-    passes = [studies.replay(1, 1) for _ in range(_COPIES)]
+    passes = [studies.replay(design.hypotheses[0], 1) for _ in range(_COPIES)]
     return {name: np.concatenate([scores[name][:, :, 0] for scores in passes]) for name in names}
 
 
@@ -146,11 +145,12 @@ def _by_tables(
             for arm in arms
         ]
         sums |= rejection_sums(name, kind, np.array(chances), shrink)
-    if "ap" in scores:
-        sums["ap_max"] = add_up((scores["ap"][:, 0].round() == highest_ap(design)).mean(axis=1))
-    if "aw_aipw" in scores:
-        beyond = (scores["aw_aipw"] > -ndtri(design.level / design.sides)).astype(float)
-        sums |= rejection_sums("aw_aipw", "nominal", beyond.max(axis=1).T[:, None])
+        if STATISTICS[name].discrete:
+            top = scores[name][:, 0].round() == highest_ap(design)
+            sums["ap_max"] = add_up(top.mean(axis=1))
+    if ESTIMATOR in scores:
+        beyond = (scores[ESTIMATOR] > -ndtri(design.level / design.sides)).astype(float)
+        sums |= rejection_sums(ESTIMATOR, "nominal", beyond.max(axis=1).T[:, None])
     return sums
 
 
@@ -167,8 +167,8 @@ def _by_replays(
 
     chances: dict[str, list[Floats]] = {name: [] for name in how.names}
     for arm in scenario.followed(design):
-        if arm == 0 or is_pairwise(design):
-            passes = [studies.replay(arm + 1, some) for some in copies]
+        if arm == 0 or design.pairwise:
+            passes = [studies.replay(design.hypotheses[arm], some) for some in copies]
         for name, by_arm in chances.items():
             own, rule = observed[name][:, None, :, arm], rule_for(design, name)
             replayed = np.concatenate([scores[name][:, :, arm] for scores in passes])
@@ -182,7 +182,7 @@ def _by_replays(
     return sums
 
 
-def _benefit(studies: Studies, scenario: Scenario) -> Sums:
+def _benefit(studies: Ensemble, scenario: Scenario) -> Sums:
     everyone = studies.counts.sum(axis=1)
     served = studies.counts[:, 1 : 1 + scenario.better].sum(axis=1)
     return {

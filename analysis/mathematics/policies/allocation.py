@@ -14,7 +14,7 @@ from analysis.mathematics.policies.priors.gaussian import NormalPrior
 from analysis.mathematics.policies.scale import Scale
 from analysis.records.arrays import Floats, Ints
 from analysis.records.design import Design
-from analysis.records.design.model import PolicyName
+from analysis.records.design.model import PolicyName, Stage
 from analysis.records.errors import DesignError
 
 POLICIES: dict[str, Kind] = {
@@ -42,7 +42,7 @@ def refusal(design: Design) -> str | None:
 def describe(design: Design) -> str:
     """The policy's sentence for a methods section. With a floor, that is only the first step."""
     sentence = POLICIES[design.policy.kind].sentence(design)
-    if design.policy.floor and design.policy.kind != "uniform":
+    if design.stages[-1].floor:
         return f"{sentence.removesuffix('.')}, before the floor is applied."
     return sentence
 
@@ -66,25 +66,31 @@ class Policy:
 
     def probabilities(self, batch: int | Ints, counts: Floats, sums: Floats) -> Floats:
         """π_t for (S, K) counts and sums of the rewards seen; `batch` is t, or (S, 1) of them."""
-        arms, policy = counts.shape[1], self.design.policy
-        # Before any reward the arms are alike, which also makes 1/K exact.
-        equal = np.less(batch, max(policy.burn_in, 1))
-        if equal.all():
-            return np.full(counts.shape, 1 / arms, order="F")
-        shares = POLICIES[policy.kind].probabilities(self.design, self.prior, counts, sums)
-        floor = policy.floor
-        lowest = (batch + 1.0) ** -FLOOR_DECAY / arms if floor == "decaying" else floor
-        # Equal shares are above any floor, and would only be rounded by it.
-        if floor and policy.kind != "uniform":
+        if isinstance(batch, int):
+            return self._in_stage(self.design.stage(batch), batch, counts, sums)
+        shares = np.empty(counts.shape, order="F")
+        stages = self.design.stages
+        which = np.searchsorted([stage.first for stage in stages], batch[:, 0], "right") - 1
+        for number in np.unique(which):
+            rows = which == number
+            shares[rows] = self._in_stage(stages[number], batch[rows], counts[rows], sums[rows])
+        return shares
+
+    def _in_stage(self, stage: Stage, batch: int | Ints, counts: Floats, sums: Floats) -> Floats:
+        if len(arms := list(stage.arms)) < counts.shape[1]:
+            shares = np.zeros(counts.shape, order="F")
+            shares[:, arms] = self._in_stage(stage, batch, counts[:, arms], sums[:, arms])
+            return shares
+        shares = POLICIES[stage.kind].probabilities(self.design, self.prior, counts, sums)
+        if floor := stage.floor:
+            lowest = (batch + 1.0) ** -FLOOR_DECAY / len(arms) if floor == "decaying" else floor
             shares = apply_floor(shares, lowest)
-        if equal.any():
-            shares = np.where(equal, 1 / arms, shares)
         return shares.clip(_LOWEST, _HIGHEST, out=shares)
 
     def depends_on_batch(self, batch: int) -> bool:
         """Whether π_t can differ from π_t−1 although no reward has come in."""
-        policy = self.design.policy
-        return policy.floor == "decaying" or batch == max(policy.burn_in, 1)
+        stage = self.design.stage(batch)
+        return stage.floor == "decaying" or batch == stage.first
 
 
 def apply_floor(probabilities: Floats, floor: float | Floats) -> Floats:

@@ -97,7 +97,7 @@ def beyond(cut_offs: Floats, design: Design, batches: Iterator[Batch]) -> Iterat
 def _scores(design: Design, batches: Iterator[Batch]) -> Iterator[Floats]:
     """The design's statistic after each step. Like the paper (C2), it leaves out batch 0."""
     name = design.test.statistic
-    totals = RunningTotals([name], Setting.of(design, Scale.of(design), design.batches))
+    totals = RunningTotals([name], Setting.of(design))
     next(batches)
     for batch in batches:
         totals.add(batch)

@@ -9,9 +9,10 @@ from analysis.mathematics.policies import Policy, Scale
 from analysis.mathematics.sealing.scales import scale_warnings
 from analysis.mathematics.simulation.chunks import chunk_sizes, stream
 from analysis.mathematics.simulation.schedule import Schedule
-from analysis.mathematics.simulation.studies import score_batches, simulate_batches, simulate_null
+from analysis.mathematics.simulation.scorer import score_batches
+from analysis.mathematics.simulation.studies import simulate_batches, simulate_null
 from analysis.mathematics.simulation.world import World
-from analysis.mathematics.statistics import STATISTICS
+from analysis.mathematics.statistics import STATISTICS, statistics_of
 from analysis.mathematics.statistics.form import Setting
 from analysis.records.design import Design, recommended
 from analysis.records.errors import DesignError, Notice
@@ -28,21 +29,21 @@ _TEST_OF_MEANS = 'statistic = "aw_aipw" and null = "replay"'
 def check_design(design: Design) -> tuple[Notice, ...]:
     """The design's warnings. A policy or a strict AP-test that couldn't work is refused."""
     Policy.of(design, Scale.of(design))
-    checks = (scale_warnings, _ap, _burn_in, _statistic, _floor, _prior, _pacing, _bols)
+    checks = (scale_warnings, _ap, _burn_in, _statistic, _floor, _prior, _pacing, _small_batches)
     return tuple(notice for check in checks for notice in check(design))
 
 
 def _ap(design: Design) -> Iterator[Notice]:
-    test, uniform = design.test, design.policy.kind == "uniform"
+    test, uniform = design.test, not design.adapts
     # Long studies have a finely graded AP, and take long to simulate.
-    if test.statistic != "ap" or (design.work() * 1000 > _SLOWEST and not uniform):
+    if not STATISTICS[test.statistic].discrete or (design.work() * 1000 > _SLOWEST and not uniform):
         return
     way_out, smallest_p = _TEST_OF_MEANS, 1.0
     if uniform:
         size, cause = 0.0, "under the uniform policy no batch favours an arm"
     else:
         simulations = min(test.simulations, max(1000, int(_WORK / design.work())))
-        null = simulate_null(design, simulations, ["ap"])["ap"]
+        null = simulate_null(design, simulations, [test.statistic])[test.statistic]
         top, top_share = null.table[0, -1], float((null.table[0] == null.table[0, -1]).mean())
         # Too few simulations for this level can't show that the test never rejects.
         if simulations < test.simulations and top_share * simulations < 10:
@@ -75,9 +76,9 @@ def _ap(design: Design) -> Iterator[Notice]:
 def _burn_in(design: Design) -> Iterator[Notice]:
     """One early batch that leans the wrong way costs AP its top count, however large the study."""
     quarter, affordable = design.batches // 4, int(_WORK / 4 / design.work())
-    if design.test.statistic != "ap" or design.policy.kind == "uniform":
+    if not (STATISTICS[design.test.statistic].discrete and design.adapts):
         return
-    if max(design.policy.burn_in, 1) >= quarter or design.work() * _FEWEST_STUDIES > _SLOWEST / 4:
+    if design.first_adaptive >= quarter or design.work() * _FEWEST_STUDIES > _SLOWEST / 4:
         return
     studies = min(max(affordable, _FEWEST_STUDIES), _MOST_STUDIES)
     later = design.policy.model_copy(update={"burn_in": quarter})
@@ -96,22 +97,22 @@ def _burn_in(design: Design) -> Iterator[Notice]:
 
 def _power(design: Design, studies: int) -> float:
     """The AP-test's, against a simulated null, when the first treatment has the design's effect."""
-    null = simulate_null(design, studies, ["ap"])["ap"]
-    world = World(gains=design.test.effect * (np.arange(len(design.arms)) == 1))
-    setting = Setting.of(design, Scale.of(design), design.batches)
+    name, setting = design.test.statistic, Setting.of(design)
+    null = simulate_null(design, studies, [name])[name]
+    world = World(gains=design.test.effect * np.greater(design.hypotheses[0].weights, 0))
     sizes = chunk_sizes(design, Schedule.planned(design), studies)
     batches = (
         simulate_batches(design, world, stream(design, "burn-in", chunk), size)
         for chunk, size in enumerate(sizes)
     )
-    scores = np.concatenate([score_batches(some, ["ap"], setting)["ap"] for some in batches])
+    scores = np.concatenate([score_batches(some, [name], setting)[name] for some in batches])
     return float(null.rejection_chance(scores[:, :, 0], design.level, design.test.rule).mean())
 
 
 def _statistic(design: Design) -> Iterator[Notice]:
     statistic, replay = STATISTICS[design.test.statistic], design.test.null == "replay"
     # Between two arms of one size, replaying a difference of means withstands unequal spread.
-    balanced = design.policy.kind == "uniform" and len(design.arms) == 2
+    balanced = not design.adapts and len(design.arms) == 2
     if not (statistic.studentised or (balanced and replay and statistic.of_means)):
         yield Notice(
             "not_studentised",
@@ -128,7 +129,7 @@ def _statistic(design: Design) -> Iterator[Notice]:
 
 
 def _floor(design: Design) -> Iterator[Notice]:
-    if design.policy.kind == "uniform" or design.policy.floor:
+    if not design.adapts or design.policy.floor:
         return
     arms = len(design.arms)
     remedy = f"Under [policy], set floor = {recommended(arms)['policy']['floor']:g}."
@@ -137,7 +138,7 @@ def _floor(design: Design) -> Iterator[Notice]:
         "With no floor the policy can all but drop an arm after a few unlucky rewards. That "
         f"costs power and leaves the effect poorly measured. {remedy}",
     )
-    if arms > 2 and design.test.comparison == "pairwise":
+    if design.pairwise:
         yield Notice(
             "pairwise_no_floor",
             "Pairwise tests rely on an estimate of every other arm's effect, so with no floor "
@@ -150,7 +151,7 @@ def _prior(design: Design) -> Iterator[Notice]:
     distance = abs(policy.prior_mean - reward.mean) / math.sqrt(policy.prior_variance)
     # A flat Beta prior is at most √3 sds from any rate, and does no harm.
     far = _FAR_PRIOR if reward.kind == "gaussian" else 2 * _FAR_PRIOR
-    if policy.kind != "uniform" and distance > far:
+    if design.adapts and distance > far:
         too_low = (policy.prior_mean < reward.mean) == reward.higher_is_better
         harm = "lock in whichever arm is seen first" if too_low else "favour the least-tried arm"
         yield Notice(
@@ -192,16 +193,18 @@ def _pacing(design: Design) -> Iterator[Notice]:
         )
 
 
-def _bols(design: Design) -> Iterator[Notice]:
-    if design.batch_size < 3:
+def _small_batches(design: Design) -> Iterator[Notice]:
+    for name, statistic in statistics_of(design).items():
+        if design.batch_size >= statistic.fewest_in_batch:
+            continue
         outcome = (
             "the primary test could hardly ever be computed. Raise batch_size, or choose another "
             "test.statistic"
-            if design.test.statistic == "bols"
+            if name == design.test.statistic
             else "it will be missing from the secondary tests"
         )
         yield Notice(
-            "bols_small_batches",
-            f"BOLS needs three rewards in a batch and batch_size is {design.batch_size}, so "
-            f"{outcome}.",
+            f"{name}_small_batches",
+            f"{statistic.title} needs {statistic.fewest_in_batch} rewards in a batch and "
+            f"batch_size is {design.batch_size}, so {outcome}.",
         )

@@ -140,7 +140,7 @@ def play(
     tallies, start = Tallies(shape), 0
     for index, cohort in enumerate(cohorts):
         begin_batch()
-        if tallies.receive(index) or index == 0 or policy.depends_on_batch(index):
+        if tallies.receive(index) or policy.depends_on_batch(index):
             probabilities = policy.probabilities(index, *tallies.seen)
         members = slice(start, start := start + cohort.slot.size)
         arms = draw(probabilities, cohort.slot.size)

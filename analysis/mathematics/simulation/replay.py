@@ -21,10 +21,10 @@ from analysis.records.progress import Progress, silent
 Outcomes = Callable[[slice, Ints], Floats]
 """From some of a recording's participants and their (n, S) new arms to their (n, S) rewards."""
 
-Scorer = Callable[[Iterator[Played], Ints], Scores]
-"""From the batches of S studies, and the hypothesis of each, to arrays with a row for each."""
+Judge = Callable[[Iterator[Played], Ints], Scores]
+"""From the batches of S studies, and which set of levels each has, to a row of scores for each."""
 
-_GROUP = 8  # hypotheses replayed side by side
+_GROUP = 8  # sets of levels replayed side by side
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +65,9 @@ class Recording:
 
 @dataclass(frozen=True, eq=False)
 class Replays:
-    """A number of replays under any hypotheses, all with the same random numbers.
+    """A number of replays under any levels of the arms, all with the same random numbers.
 
-    A test then doesn't flicker with noise from one hypothesis to the next.
+    A test then doesn't flicker with noise from one shift to the next.
     """
 
     recording: Recording
@@ -75,22 +75,22 @@ class Replays:
     purpose: str
     """Picks the random stream."""
     sweeping: bool = False
-    """Whether they will be run under many hypotheses at once."""
+    """Whether they will be run under many sets of levels at once."""
     fresh: bool = False
     """Draw the rewards anew from the design's distribution, as the sealed null does."""
 
     def score(
-        self, levels: Floats | None, scorer: Scorer, step: str = "", progress: Progress = silent
+        self, levels: Floats | None, scorer: Judge, step: str = "", progress: Progress = silent
     ) -> Scores:
         """(R, 1 + count, …) scores under (K, R) levels of the arms, or under the sharp null.
 
-        The first of each hypothesis is the study itself, so that one scorer serves both.
+        The first under each set is the study itself, so that one scorer serves both.
         """
         design, schedule = self.recording.design, self.recording.schedule
         width = self.count * (_GROUP if self.sweeping else 1)
         sizes = split(self.count, len(chunk_sizes(design, schedule, width, self.sweeping)))
-        hypotheses = np.arange(1 if levels is None else levels.shape[1])
-        groups = np.array_split(hypotheses, -(-len(hypotheses) // _GROUP))
+        sets = np.arange(1 if levels is None else levels.shape[1])
+        groups = np.array_split(sets, -(-len(sets) // _GROUP))
         jobs = [(group, *chunk) for group in groups for chunk in enumerate(sizes)]
         parts = run_chunks(
             lambda job: self._chunk(levels, scorer, *job),
@@ -108,12 +108,12 @@ class Replays:
         return {name: np.concatenate([joined(name, at) for at in firsts]) for name in parts[0]}
 
     def _chunk(
-        self, levels: Floats | None, scorer: Scorer, group: Ints, chunk: int, replays: int
+        self, levels: Floats | None, scorer: Judge, group: Ints, chunk: int, replays: int
     ) -> Scores:
         recording, design = self.recording, self.recording.design
         random, width = stream(design, self.purpose, chunk), 1 + replays
-        hypothesis, drawn = np.repeat(group, width), 0
-        own = None if levels is None else np.ascontiguousarray(levels[:, hypothesis])
+        which, drawn = np.repeat(group, width), 0
+        own = None if levels is None else np.ascontiguousarray(levels[:, which])
         binary = design.reward.kind == "binary"
         if self.fresh and own is not None:
             simulated = reward_model(design, World(), random)((own - own[0]).ravel())
@@ -122,7 +122,7 @@ class Replays:
         def uniforms(n: int) -> Floats:
             shared = np.zeros((n, len(group), width))
             shared[:, :, 1:] = random.random((n, 1, replays))
-            return shared.reshape(n, len(hypothesis))
+            return shared.reshape(n, len(which))
 
         def draw(probabilities: Floats, n: int) -> Ints:
             nonlocal drawn
@@ -140,5 +140,5 @@ class Replays:
             rewards[:, ::width] = given
             return rewards
 
-        scores = scorer(recording.replay(outcomes, draw, len(hypothesis)), hypothesis)
+        scores = scorer(recording.replay(outcomes, draw, len(which)), which)
         return {name: x.reshape(len(group), width, *x.shape[1:]) for name, x in scores.items()}

@@ -5,28 +5,31 @@ from collections.abc import Callable
 import numpy as np
 
 from analysis.records.arrays import Floats, Ints
+from analysis.records.hypothesis import Hypothesis
 
 Uniforms = Callable[[int], Floats]
 """From a number of people n to (n, S) uniform draws."""
 
 
 def arm_levels(
-    counts: Floats, sums: Floats, arm: int, shift: float | Floats, binary: bool
+    counts: Floats, sums: Floats, hypothesis: Hypothesis, shift: float | Floats, binary: bool
 ) -> Floats:
-    """(K, S) each arm's mean if `arm` led the control by `shift`, from (S or 1, K) totals.
+    """(K, S) each arm's mean if the contrast were `shift`, from (S or 1, K) totals.
 
-    The pair's pooled mean is kept, and the other arms' means are as observed. Measuring those
-    from the control alone would let its few rewards skew every replay.
+    These are the nearest means to those observed, weighted by the counts: a pair keeps its pooled
+    mean. Measuring from the control alone would let its few rewards skew every replay.
     """
-    pair = np.maximum(counts[:, 0] + counts[:, arm], 1)
-    pooled = (sums[:, 0] + sums[:, arm]) / pair
-    control = pooled - shift * counts[:, arm] / pair
-    if binary:
-        control = control.clip(np.maximum(0, -shift), np.minimum(1, 1 - shift))
-    means = np.where(counts > 0, sums / np.maximum(counts, 1), pooled[:, None])
-    levels: Floats = np.broadcast_to(means.T, (counts.shape[1], len(control))).copy()
-    levels[0], levels[arm] = control, control + shift
-    return levels
+    weights, own = np.array(hypothesis.weights)[:, None], hypothesis.arms
+    pooled = sums[:, own].sum(axis=1) / np.maximum(counts[:, own].sum(axis=1), 1)
+    means = np.where(counts > 0, sums / np.maximum(counts, 1), pooled[:, None]).T
+    give = weights / np.maximum(counts.T, 1e-9)
+    levels = means - give * ((weights * means).sum(axis=0) - shift) / (weights * give).sum(axis=0)
+    reference, arm = hypothesis.pair
+    if binary and len(own) == 2:
+        levels[reference] = levels[reference].clip(np.maximum(0, -shift), np.minimum(1, 1 - shift))
+    if len(own) == 2:  # exactly, so that arms that are to be alike tie
+        levels[arm] = levels[reference] + shift
+    return np.asarray(levels)
 
 
 def moved(

@@ -1,7 +1,8 @@
 """Whole simulated studies: their batches, their scores, and the null tables made of those."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,11 +11,12 @@ from analysis.mathematics.policies import Policy, Scale
 from analysis.mathematics.simulation.abridged import can_abridge, simulate_totals
 from analysis.mathematics.simulation.chunks import chunk_sizes, run_chunks, stream
 from analysis.mathematics.simulation.engine import Played, independent_draws, play
+from analysis.mathematics.simulation.scorer import score_batches
 from analysis.mathematics.simulation.world import World, cohorts, with_schedule
-from analysis.mathematics.statistics import STATISTICS
-from analysis.mathematics.statistics.form import Batch, Setting
+from analysis.mathematics.statistics import statistics_of
+from analysis.mathematics.statistics.form import Setting
 from analysis.mathematics.statistics.null import Null
-from analysis.mathematics.statistics.totals import RunningTotals, Scores
+from analysis.mathematics.statistics.totals import Scores
 from analysis.records.design import Design
 from analysis.records.progress import Progress, silent
 
@@ -30,17 +32,10 @@ def simulate_batches(
     return play(policy, participants, independent_draws(random), (studies, len(design.arms)))
 
 
-def score_batches(batches: Iterable[Batch], names: Iterable[str], setting: Setting) -> Scores:
-    totals = RunningTotals(names, setting)
-    for batch in batches:
-        totals.add(batch)
-    return totals.scores()
-
-
 def simulate_null(
     design: Design,
     simulations: int | None = None,
-    names: Sequence[str] = tuple(STATISTICS),
+    names: Sequence[str] = (),
     world: World = AS_DESIGNED,
     *,
     abridged: bool = False,
@@ -50,13 +45,15 @@ def simulate_null(
 ) -> dict[str, Null]:
     """Each statistic's null distribution under the design's policy, rewards and crowd.
 
-    The arms are exchangeable under the null, so the first tested arm's table serves them all.
+    The arms are exchangeable under the null, so the first hypothesis's table serves them all.
     `abridged` takes short cuts that keep the distribution, but not the draws that a seal has.
     `legacy` scores as a seal of format 1 or 2 did.
     """
     world, schedule = with_schedule(design, world)
     sizes = chunk_sizes(design, schedule, simulations or design.test.simulations, abridged)
-    setting = Setting.of(design, Scale.of(design), len(schedule.slots), legacy)
+    names = names or list(statistics_of(design))
+    setting = Setting.of(design, batches=len(schedule.slots), legacy=legacy)
+    setting = replace(setting, hypotheses=setting.hypotheses[:1])
     work = partial(
         _null_chunk, design, world, names, setting, abridged and can_abridge(design, world)
     )

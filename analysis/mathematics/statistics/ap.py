@@ -11,8 +11,8 @@ _TIE = 1e-9
 
 
 def _terms(batch: Batch, setting: Setting, carried: Floats | None) -> Terms:
-    """1{π_t,k > 1/K} for t ≥ max(1, burn_in); for a two-sided test also 1{π_t,k < 1/K}."""
-    probabilities, equal = batch.probabilities[:, 1:], 1 / batch.probabilities.shape[1]
+    """1{π_t,k > 1/K} in the adaptive batches; for a two-sided test also 1{π_t,k < 1/K}."""
+    probabilities, equal = batch.probabilities[:, setting.arms], 1 / batch.probabilities.shape[1]
     margin = np.where(batch.index >= setting.first_adaptive, _TIE, np.inf)
     terms = [(probabilities > equal + margin).astype(float)]
     if setting.sides == 2:
@@ -47,4 +47,6 @@ STATISTIC = Statistic(
     discrete=True,
     needs=("batches", "probabilities", "adaptation"),
     references=("deliu2021",),
+    always=True,
+    headline=("AP-test", "Batches that favoured the arm"),
 )

@@ -15,7 +15,8 @@ def log_odds(totals: Terms, setting: Setting, direction: int) -> Floats:
     best = setting.prior.probability_best(counts, sums)
     lead = closest_lead(setting.prior, counts, sums)
     others = best @ (1 - np.eye(best.shape[1]))
-    odds = _log(best[:, 1:], lead[:, 1:]) - _log(others[:, 1:], -lead[:, 1:])
+    best, others, lead = (x[:, setting.arms] for x in (best, others, lead))
+    odds = _log(best, lead) - _log(others, -lead)
     return np.where(counts.any(axis=1, keepdims=True), direction * odds, np.nan)
 
 
@@ -37,4 +38,6 @@ STATISTIC = Statistic(
     "It needs a reward.",
     display=lambda score: float(expit(score)),
     needs=("design",),
+    always=True,
+    ranked_by="Log odds of being best",
 )

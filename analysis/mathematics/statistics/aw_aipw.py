@@ -71,11 +71,12 @@ def _terms(batch: Batch, setting: Setting, log_unspent: Floats | None) -> Terms:
     terms = [batch.counts, weight, weighted, h * weight, h * weighted, second]
     if setting.covariance:
         # Σ h_0 h_k times 1, Γ_0, Γ_k and Γ_0 Γ_k; nobody is assigned to both arms.
+        arm, reference = setting.arms, setting.references
         terms += [
-            h[:, :1] * weight[:, 1:],
-            h[:, 1:] * weighted[:, :1],
-            h[:, :1] * weighted[:, 1:],
-            base[:, :1] * weighted[:, 1:] + base[:, 1:] * correction[:, :1],
+            h[:, reference] * weight[:, arm],
+            h[:, arm] * weighted[:, reference],
+            h[:, reference] * weighted[:, arm],
+            base[:, reference] * weighted[:, arm] + base[:, arm] * correction[:, reference],
         ]
     return terms
 
@@ -88,21 +89,25 @@ def arm_estimates(totals: Terms) -> tuple[Floats, Floats]:
     return means, np.where(spread <= _ROUNDING * second, 0.0, spread) / weight / weight
 
 
-def contrasts(totals: Terms) -> tuple[Floats, Floats]:
-    """(rows, K − 1) μ_k − μ_0 and its standard error, which is NaN rather than 0."""
+def contrasts(totals: Terms, setting: Setting) -> tuple[Floats, Floats]:
+    """(rows, H) Σ c_k μ_k and its standard error, which is NaN rather than 0."""
     means, variances = arm_estimates(totals)
-    variance = variances[:, :1] + variances[:, 1:]
-    if len(totals) > 6:
+    estimate, variance = np.zeros((2, len(setting.hypotheses), len(means))).transpose(0, 2, 1)
+    for place, hypothesis in enumerate(setting.hypotheses):
+        for k in hypothesis.arms:  # not a product of matrices, since another arm may be NaN
+            estimate[:, place] += hypothesis.weights[k] * means[:, k]
+            variance[:, place] += hypothesis.weights[k] ** 2 * variances[:, k]
+    if setting.covariance:
         both, control, arm, product = totals[6:]
-        mean_0, mean_k, weight = means[:, :1], means[:, 1:], totals[1]
+        mean_0, mean_k, weight = means[:, setting.references], means[:, setting.arms], totals[1]
         cross = product - mean_k * control - mean_0 * arm + mean_0 * mean_k * both
-        variance -= 2 * cross / weight[:, :1] / weight[:, 1:]
+        variance -= 2 * cross / weight[:, setting.references] / weight[:, setting.arms]
     sound = np.isfinite(variance) & (variance > 0)
-    return means[:, 1:] - means[:, :1], np.sqrt(np.where(sound, variance, np.nan))
+    return estimate, np.sqrt(np.where(sound, variance, np.nan))
 
 
 def _score(totals: Terms, setting: Setting, direction: int) -> Floats:
-    difference, standard_error = contrasts(totals)
+    difference, standard_error = contrasts(totals, setting)
     return direction * difference / standard_error
 
 
@@ -127,4 +132,8 @@ STATISTIC = Statistic(
     studentised=True,
     needs=("probabilities",),
     references=("hadad2021",),
+    always=True,
+    headline=("AW-AIPW", "Difference in weighted means"),
+    contrasts=contrasts,
+    nominal=True,
 )

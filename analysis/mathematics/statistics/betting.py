@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analysis.mathematics.policies import Scale
-from analysis.records.arrays import Bools, Floats
+from analysis.records.arrays import Bools, Floats, Ints
 from analysis.records.design import Design
 
 _PRIOR_PEOPLE = 5  # the weight of the design's variance
@@ -69,16 +69,19 @@ def has_bounds(design: Design) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Wealth:
-    """The bets so far on R pairs of an arm and the control: of many arms, studies or shifts."""
+    """The state of R separate games, each on one arm against the control.
+
+    The R may be a study's several arms, one arm in many studies, or one arm under many shifts.
+    """
 
     people: Floats
     total: Floats
     squares: Floats
-    """(R,) the count and the sum of reward − mean, and S."""
+    """(R,) how many were bet on, the sum of their reward − mean, and of its squared deviations."""
     logs: Floats
     """(sides, 3, R) the log wealth of each stake."""
     peaks: Floats
-    """(sides, R) the highest log W so far."""
+    """(sides, R) the log of the highest that the mean of the three has been."""
 
     @classmethod
     def start(cls, sides: int, pairs: int) -> "Wealth":
@@ -89,7 +92,7 @@ class Wealth:
     def after(
         self, bets: Bets, rewards: Floats, in_arm: Bools, in_pair: Bools, chance: Floats
     ) -> "Wealth":
-        """With n more people in order. Arrays are (n, R); `chance` is π_k / (π_0 + π_k)."""
+        """After n more people, in order. Arrays are (n, R); `chance` is π_k / (π_0 + π_k)."""
         if not len(rewards):
             return self
         excess = (rewards - bets.mean) * in_pair
@@ -137,10 +140,10 @@ class Wealth:
         return len(self.peaks) * self.side_p_values <= level / 2
 
 
-def pair_chances(probabilities: Floats) -> Floats:
-    """From (…, K) probabilities to the (…, K − 1) chances π_k / (π_0 + π_k)."""
-    control, arms = probabilities[..., :1], probabilities[..., 1:]
-    return arms / np.maximum(control + arms, 1e-300)
+def pair_chances(probabilities: Floats, reference: int | Ints, arm: int | Ints) -> Floats:
+    """From (…, K) probabilities to π_k / (π_0 + π_k), the arm's chance within its pair."""
+    own = probabilities[..., arm]
+    return own / np.maximum(probabilities[..., reference] + own, 1e-300)
 
 
 def follow(
@@ -156,20 +159,21 @@ def follow(
     `state` is what the last call gave, or empty at first. Its length doesn't grow. A study with a
     `legacy` seal stops by the rule that it was sealed with.
     """
-    scale, pairs = Scale.of(design), len(design.arms) - 1
+    references, tested = np.array([one.pair for one in design.hypotheses]).T
+    scale, pairs = Scale.of(design), len(tested)
     wealth = Wealth.start(design.sides, pairs)
     if len(state):
         rows = np.reshape(state, (-1, pairs))
         logs = rows[3 : -design.sides].reshape(wealth.logs.shape)
         wealth = Wealth(rows[0], rows[1], rows[2], logs, rows[-design.sides :])
     arm = np.array(arms, dtype=np.int64)[:, None]
-    in_arm = arm == np.arange(1, pairs + 1)
+    in_arm = arm == tested
     wealth = wealth.after(
         Bets.of(design, scale, legacy),
         scale.to_working(np.array(rewards, dtype=float))[:, None],
         in_arm,
-        in_arm | (arm == 0),
-        pair_chances(np.reshape(probabilities, (len(arm), pairs + 1))),
+        in_arm | (arm == references),
+        pair_chances(np.reshape(probabilities, (len(arm), len(design.arms))), references, tested),
     )
     parts = (wealth.people, wealth.total, wealth.squares, wealth.logs, wealth.peaks)
     return np.concatenate(parts, axis=None).tolist(), bool(wealth.stops(design.level).any())

@@ -9,23 +9,23 @@ from analysis.records.arrays import Floats
 _ROUNDING = 1e-26
 
 
-def degrees_of_freedom(batch: Batch) -> Floats:
-    """(rows, K − 1) n_k + n_0 − 2."""
-    return batch.counts[:, 1:] + (batch.counts[:, :1] - 2)
+def degrees_of_freedom(batch: Batch, setting: Setting) -> Floats:
+    """(rows, H) n_k + n_0 − 2."""
+    return batch.counts[:, setting.arms] + (batch.counts[:, setting.references] - 2)
 
 
-def terms(batch: Batch, setting: Setting, carried: Floats | None) -> Terms:
+def terms(batch: Batch, setting: Setting, carried: Floats | None = None) -> Terms:
     """z_t, 1 / se_t and 1 for a usable batch (both arms, residual above 0); otherwise zeros."""
-    counts, means = batch.counts, batch.means
-    residual = batch.squares[:, 1:] + batch.squares[:, :1]
+    counts, means, arm, reference = batch.counts, batch.means, setting.arms, setting.references
+    residual = batch.squares[:, arm] + batch.squares[:, reference]
     size = batch.sums * means
-    usable = residual > _ROUNDING * (size[:, 1:] + size[:, :1])
-    usable &= counts[:, 1:] * counts[:, :1] > 0
+    usable = residual > _ROUNDING * (size[:, arm] + size[:, reference])
+    usable &= counts[:, arm] * counts[:, reference] > 0
     # A positive residual with both arms present implies three rewards or more.
-    spread = residual * (batch.inverse_counts[:, 1:] + batch.inverse_counts[:, :1])
+    spread = residual * (batch.inverse_counts[:, arm] + batch.inverse_counts[:, reference])
     used = usable.astype(float)
-    precision = np.sqrt(degrees_of_freedom(batch) * used / (spread + ~usable))
-    return (means[:, 1:] - means[:, :1]) * precision, precision, used
+    precision = np.sqrt(degrees_of_freedom(batch, setting) * used / (spread + ~usable))
+    return (means[:, arm] - means[:, reference]) * precision, precision, used
 
 
 def _score(totals: Terms, setting: Setting, direction: int) -> Floats:
@@ -46,4 +46,8 @@ STATISTIC = Statistic(
     of_means=True,
     needs=("batches",),
     references=("zhang2020",),
+    always=True,
+    headline=("BOLS", "Differences within batches"),
+    nominal=True,
+    fewest_in_batch=3,
 )

@@ -16,6 +16,7 @@ from analysis.mathematics.policies import Policy, Scale
 from analysis.mathematics.policies.priors import Prior
 from analysis.records.arrays import Floats, Ints
 from analysis.records.design import Design
+from analysis.records.hypothesis import Hypothesis
 
 
 @dataclass(frozen=True)
@@ -80,12 +81,13 @@ class Setting:
     """What statistics need of the design, in working units. The defaults hold without one."""
 
     batches: int
+    hypotheses: tuple[Hypothesis, ...]
+    """The H that are scored."""
     prior: Prior | None = None
     first_guess: float = 0.0
     """AW-AIPW's plug-in for an arm with no reward yet."""
     effect: float = 0.0
     first_adaptive: int = 1
-    sides: int = 1
     two_point: bool = False
     covariance: bool = False
     evidence: bool = False
@@ -96,24 +98,48 @@ class Setting:
 
     @classmethod
     def of(
-        cls, design: Design | None, scale: Scale, batches: int, legacy: bool = False
+        cls,
+        design: Design,
+        scale: Scale | None = None,
+        batches: int | None = None,
+        legacy: bool = False,
     ) -> "Setting":
-        """`legacy` gives the statistics as a seal of format 1 or 2 has them."""
-        if design is None:
-            return cls(batches, first_guess=scale.to_working(0.0), sides=2)
+        """By default for the study as designed. `legacy`: as a seal of format 1 or 2 scored it."""
+        scale = scale or Scale.of(design)
         prior = Policy.of(design, scale).prior
         return cls(
-            batches,
+            batches or design.batches,
+            design.hypotheses,
             prior,
             first_guess=prior.mean if legacy else scale.to_working(design.reward.mean),
             effect=design.test.effect,
-            first_adaptive=max(1, design.policy.burn_in),
-            sides=design.sides,
+            first_adaptive=design.first_adaptive,
             two_point=design.test.aw_aipw_weights == "two_point",
             covariance=design.test.aw_aipw_covariance,
             evidence=design.test.rule == "evidence",
             for_dropout=not legacy,
         )
+
+    @property
+    def sides(self) -> int:
+        return self.hypotheses[0].sides if self.hypotheses else 2
+
+    @cached_property
+    def arms(self) -> slice | list[int]:
+        """The column of each hypothesis's arm, for a statistic that compares two arms."""
+        return _columns([one.pair[1] for one in self.hypotheses])
+
+    @cached_property
+    def references(self) -> slice | list[int]:
+        """Likewise the column that it is compared with; a single one if they all share it."""
+        columns = [one.pair[0] for one in self.hypotheses]
+        return _columns(columns[:1] if len(set(columns)) == 1 else columns)
+
+
+def _columns(places: list[int]) -> slice | list[int]:
+    """A slice where there is one, as it copies nothing."""
+    first = places[0] if places else 0
+    return slice(first, first + len(places)) if np.all(np.diff(places) == 1) else places
 
 
 Terms = Sequence[Floats]
@@ -121,7 +147,7 @@ Terms = Sequence[Floats]
 
 @dataclass(frozen=True)
 class Statistic:
-    """A test statistic of each non-control arm against the control."""
+    """A test statistic of hypotheses: what it is, what it needs, and what it can do."""
 
     title: str
     sentence: Callable[[Design], str]
@@ -129,7 +155,7 @@ class Statistic:
     terms: Callable[[Batch, Setting, Floats | None], Terms]
     """One batch's share of the sums. The last argument is `carry`, summed over earlier batches."""
     score: Callable[[Terms, Setting, int], Floats]
-    """(rows, K − 1) evidence that the arm is better (direction 1) or worse (−1), on the scale on
+    """(rows, H) evidence that the arm is better (direction 1) or worse (−1), on the scale on
     which it is ranked; NaN where it can't be computed."""
     undefined: str
     """When that happens, in words."""
@@ -145,6 +171,20 @@ class Statistic:
     needs: tuple[Literal["design", "batches", "probabilities", "adaptation"], ...] = ()
     """Of a log. One that needs probabilities and no batches allows them to differ by person."""
     references: tuple[str, ...] = ()
+    always: bool = False
+    """Whether every study is sealed with it. Setting this for another would move fingerprints."""
+    headline: tuple[str, str] | None = None
+    """If it stands under the verdict: what its test is called there, and what it looks at."""
+    contrasts: Callable[[Terms, Setting], tuple[Floats, Floats]] | None = None
+    """(rows, H) estimates and standard errors, if it has them for any contrast of arms."""
+    nominal: bool = False
+    """Whether it has a textbook reference distribution, and so a p-value without a design."""
+    mirrored: bool = True
+    """Whether its test for a worse arm looks at the other tail of the same distribution."""
+    ranked_by: str | None = None
+    """For a probability, which rounds to 1: the scale on which it is ranked and drawn."""
+    fewest_in_batch: int = 1
+    """The rewards that a batch must have to be of use."""
 
 
 def count_and_sum(batch: Batch, setting: Setting, carried: Floats | None) -> Terms:

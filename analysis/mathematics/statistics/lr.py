@@ -6,16 +6,20 @@ from analysis.mathematics.statistics.form import Setting, Statistic, Terms, coun
 from analysis.records.arrays import Floats
 
 
-def weighted_excess(counts: Floats, sums: Floats, margin: float | Floats) -> Floats:
+def weighted_excess(
+    counts: Floats, sums: Floats, setting: Setting, margin: float | Floats
+) -> Floats:
     """w (ȳ_k − ȳ_0 − margin) with w = N_0 N_k / (N_0 + N_k), which is 0 if an arm is empty."""
-    n_0, n_k = counts[:, :1], counts[:, 1:]
-    excess: Floats = n_0 * sums[:, 1:] - n_k * sums[:, :1] - n_0 * n_k * margin
+    n_0, n_k = counts[:, setting.references], counts[:, setting.arms]
+    excess: Floats = (
+        n_0 * sums[:, setting.arms] - n_k * sums[:, setting.references] - n_0 * n_k * margin
+    )
     return excess / np.maximum(n_0 + n_k, 1)
 
 
 def _score(totals: Terms, setting: Setting, direction: int) -> Floats:
     counts, sums = totals
-    scores = weighted_excess(counts, direction * sums, setting.effect / 2)
+    scores = weighted_excess(counts, direction * sums, setting, setting.effect / 2)
     return np.where(counts.any(axis=1, keepdims=True), scores, np.nan)
 
 
@@ -30,4 +34,6 @@ STATISTIC = Statistic(
     "It needs a reward.",
     of_means=True,
     needs=("design",),
+    always=True,
+    mirrored=False,
 )

@@ -9,7 +9,7 @@ from analysis.mathematics.statistics.form import Batch, Setting, Terms
 from analysis.records.arrays import Floats
 
 Scores = dict[str, Floats]
-"""For each statistic, (studies, sides, K − 1) scores; −∞ where it can't be computed."""
+"""For each statistic, (studies, sides, H) scores; −∞ where it can't be computed."""
 
 # An arm drawn against odds of 1e-300 overflows; its statistic is then reported as undefined.
 _quietly = np.errstate(over="ignore", invalid="ignore", divide="ignore")
@@ -41,6 +41,15 @@ class RunningTotals:
         """The scores as they stand after the batches added so far."""
         return {name: score(name, sums, self._setting) for name, sums in self.sums.items()}
 
+    @_quietly
+    def errors(self) -> Scores:
+        """(studies, 1, H) standard errors, of the statistics that have them."""
+        return {
+            name: contrasts(sums, self._setting)[1][:, None]
+            for name, sums in self.sums.items()
+            if (contrasts := STATISTICS[name].contrasts)
+        }
+
 
 @_quietly
 def study_totals(name: str, batches: Batch, setting: Setting) -> Terms:
@@ -54,7 +63,7 @@ def study_totals(name: str, batches: Batch, setting: Setting) -> Terms:
 
 @_quietly
 def score(name: str, totals: Terms, setting: Setting) -> Floats:
-    """(studies, sides, K − 1) scores. One that is undefined ranks last, so it never rejects."""
+    """(studies, sides, H) scores. One that is undefined ranks last, so it never rejects."""
     directions = (1, -1)[: setting.sides]
     scores = np.stack([STATISTICS[name].score(totals, setting, d) for d in directions], axis=1)
     return np.where(np.isfinite(scores), scores, -np.inf)

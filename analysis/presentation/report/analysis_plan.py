@@ -1,6 +1,6 @@
 """How a study is analysed, in words, for the methods and the preregistration alike."""
 
-from analysis.mathematics.statistics import STATISTICS
+from analysis.mathematics.statistics import ESTIMATOR, STATISTICS
 from analysis.presentation.layout.formats import count, exact, listing
 from analysis.presentation.report.protocol import Sentences, Tense
 from analysis.presentation.report.references import cite
@@ -28,13 +28,19 @@ def primary_test(design: Design, tense: Tense, draws: int | None, sealed: bool) 
     if statistic.discrete:
         yield _RULES[test.rule]
     if test.null == "replay":
-        times = f" {draws:,} times" if draws else ""
+        times = f" {'up to ' * design.pairwise}{draws:,} times" if draws else ""
         yield cite(
             f"The p-value {tense.was} found by replay, a randomisation test: the allocation "
             f"{tense.was} run again{times}, with the rewards, their order and their timing held "
             "fixed.",
             "simon2011",
         )
+        if design.pairwise:
+            yield cite(
+                f"Replaying {tense.was} allowed to end early for an arm far from a finding, with a "
+                "p-value that stays exact.",
+                "besag1991",
+            )
     else:
         when = "before the first participant" if sealed else "after the study"
         studies = f"{draws or test.simulations:,} studies"
@@ -69,13 +75,13 @@ def adjustment(tense: Tense, covariates: list[str]) -> Sentences:
 
 def estimation(tense: Tense, design: Design | None) -> Sentences:
     why = "since plain means are biased under adaptive allocation."
-    if design is not None and design.test.statistic == "aw_aipw":
+    if design is not None and design.test.statistic == ESTIMATOR:
         yield f"Effects {tense.were} estimated by AW-AIPW too, {why}"
     else:
         yield cite(
             f"Effects {tense.were} estimated by adaptively weighted augmented inverse-probability "
             f"weighting (AW-AIPW), {why}",
-            *STATISTICS["aw_aipw"].references,
+            *STATISTICS[ESTIMATOR].references,
         )
 
 
@@ -84,7 +90,7 @@ def sealed_tests(design: Design, tense: Tense, sealed: bool) -> Sentences:
     yield cite(
         f"The Allocation Probability (AP) test, batched least squares (BOLS) and AW-AIPW "
         f"{tense.were} compared with null distributions simulated {when}.",
-        *(key for name in ("ap", "bols", "aw_aipw") for key in STATISTICS[name].references),
+        *(key for one in STATISTICS.values() if one.headline for key in one.references),
     )
     if design.test.null != "sealed":
         yield f"That simulation assumes {_null_model(design)}."

@@ -1,10 +1,10 @@
 """Pieces that the tables of results share."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from analysis.mathematics.inference.results import Results, StatisticResult
+from analysis.mathematics.inference.results import Results, Secondary, StatisticResult
 from analysis.mathematics.statistics import STATISTICS
 from analysis.presentation.layout.blocks import Table
 from analysis.presentation.layout.formats import (
@@ -17,6 +17,7 @@ from analysis.presentation.layout.formats import (
     quoted,
 )
 from analysis.presentation.report.decision import by_evidence
+from analysis.presentation.report.estimates import Finding, interval, interval_name
 
 MOST_ARMS_IN_FULL = 8
 _FEATURED = 5
@@ -45,14 +46,14 @@ def statistic(results: Results, test: StatisticResult, sealed: bool = False) -> 
         return MISSING
     if STATISTICS[test.statistic].discrete:
         return f"{value:,.0f} of {count(adaptive_batches(results), 'batch', 'batches')}"
-    if test.statistic == "ap_final":
+    if STATISTICS[test.statistic].ranked_by:
         return "> 0.999" if value > 0.999 else p_value(value)
     return number(value, max(1.0, abs(value)))
 
 
 def adaptive_batches(results: Results) -> int:
     """How many batches the AP-test counts."""
-    return (results.batches or 0) - max(1, results.design.policy.burn_in if results.design else 0)
+    return (results.batches or 0) - (results.design.first_adaptive if results.design else 1)
 
 
 def as_sealed(results: Results) -> list[str]:
@@ -81,6 +82,35 @@ def reasons(notes: Sequence[tuple[str, str, str | None]]) -> list[str]:
         whom = f"{' for' if subject else 'For'} {listing(some, 4)}" * (len(some) < everyone)
         subjects[reason].append(subject + whom)
     return [f"{listing(some)}: " * any(some) + reason for reason, some in subjects.items()]
+
+
+Line = tuple[Sequence[str], Finding | None, Mapping[str, str]]
+"""A row's labels, its estimate, and its other cells by column."""
+
+
+def hypotheses(
+    labels: Sequence[str], lines: Sequence[Line], scale: float | None, first: Sequence[str] = ()
+) -> Table:
+    """A table of tested or estimated differences, yet to be given its title and notes.
+
+    The columns named `first` stand before the difference. Without a `scale` each row has its own.
+    """
+    others = list(dict.fromkeys(column for _, _, more in lines for column in more))
+    confidence = next((interval_name(one) for _, one, _ in lines if one), "CI")
+    columns = [*first, "Difference", confidence, *(x for x in others if x not in first)]
+    rows = []
+    for words, one, more in lines:
+        figures = dict(more)
+        if one is not None:
+            own = scale or 10 * max(abs(x or 0) for x in (one.estimate, one.low, one.high))
+            figures |= {"Difference": number(one.estimate, own), confidence: interval(one, own)}
+        rows.append([*words, *(figures.get(column, MISSING) for column in columns)])
+    marked = [
+        (row, len(labels) + len(columns) - 1)
+        for row, (_, one, more) in enumerate(lines)
+        if more.get("Verdict") in ("Better", "Worse") or (isinstance(one, Secondary) and one.reject)
+    ]
+    return Table([*labels, *columns], rows, "", [], len(labels), marked, grouped=True)
 
 
 def tidy(table: Table, *unwanted: str) -> Table:

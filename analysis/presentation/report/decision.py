@@ -321,5 +321,5 @@ def _without_excluded(results: Results, lead: Decision) -> Iterator[str]:
     same = [one.verdict for one in other.primary] == [one.verdict for one in results.primary]
     outcome = "is the same" if same else "changes"
     yield f"Without them it {outcome} ({p_phrase(again.p_verdict, again.level)})."
-    if again.statistic == "ap" and again.basis == "planned":
+    if STATISTICS[again.statistic].discrete and again.basis == "planned":
         yield "AP counts the probabilities that were used, which no exclusion can change."

@@ -75,8 +75,9 @@ def nulls(results: Results) -> Iterator[Chart]:
         caption += " Dark bars are at least as large as in this study."
     else:
         caption += " Dark bars are the smaller tail, which the two-sided p-value doubles."
-        if lead.statistic == "lr":
-            caption += " LR has a second statistic for a worse arm, so neither tail is dark."
+        if not STATISTICS[lead.statistic].mirrored:
+            caption += f" {names.STATISTICS[lead.statistic]} has a second statistic for a worse arm"
+            caption += ", so neither tail is dark."
     if results.design.test.rule == "evidence":
         caption += " Equal AP counts are ranked further, so only part of a bar may count."
     if len(results.primary) > 1:
@@ -148,8 +149,8 @@ def _draw_null(view: NullView, two_sided: bool, axes: Axes) -> None:
     above = counts[middles >= observed].sum() + histogram.above
     below = counts[middles <= observed].sum() + histogram.below
     tail = middles <= observed if two_sided and below < above else middles >= observed
-    # A two-sided LR test has a second statistic, so no tail of this one is its p-value.
-    tail &= not (two_sided and view.statistic == "lr")
+    # Where a second statistic tests the other side, no tail of this one is the p-value.
+    tail &= not two_sided or STATISTICS[view.statistic].mirrored
     _draw_bars(histogram, [MUTED if extreme else FAINT for extreme in tail], axes)
 
     # A value far outside would squeeze the histogram to a line: it is pointed at instead.
@@ -176,8 +177,7 @@ def _draw_null(view: NullView, two_sided: bool, axes: Axes) -> None:
     )
     axes.autoscale_view()
     axes.set_ylim(0, 1.25 * counts.max() / max(1, _total(histogram)) or 1)
-    label = "Log odds of being best" if view.statistic == "ap_final" else ""
-    label = label or STATISTICS[view.statistic].title
+    label = STATISTICS[view.statistic].ranked_by or STATISTICS[view.statistic].title
     if (outside := (histogram.below + histogram.above) / max(1, _total(histogram))) >= 0.005:
         label += f" ({percent(outside, 0)} of the null is out of view)"
     axes.set_xlabel(label)

@@ -6,7 +6,7 @@ from analysis.mathematics.inference.results import Best, Decision, Effect, Resul
 from analysis.presentation.layout.formats import MISSING, exact, number
 from analysis.presentation.report import names
 
-Estimate = Best | Decision | Effect | Secondary
+Finding = Best | Decision | Effect | Secondary
 
 
 def reward_scale(results: Results) -> float | None:
@@ -26,21 +26,21 @@ def leading_estimates(results: Results) -> list[Decision] | list[Effect]:
     return [effect for effect in results.effects if effect.method == method]
 
 
-def interval_name(one: Estimate) -> str:
+def interval_name(one: Finding) -> str:
     """`95% CI`, `97.47% CI`."""
     if one.confidence is None:
         return "CI"
     return f"{exact(round(100 * one.confidence, 2 if one.confidence < 0.9999 else 4))}% CI"
 
 
-def interval(one: Estimate, scale: float | None) -> str:
+def interval(one: Finding, scale: float | None) -> str:
     """For a table: `[0.21, 0.83]`, or in words where an end is open."""
     if one.low is None or one.high is None:
         return _open_interval(one, scale)
     return f"[{_end(one.low, scale)}, {_end(one.high, scale)}]"
 
 
-def with_interval(one: Estimate, scale: float | None) -> str:
+def with_interval(one: Finding, scale: float | None) -> str:
     """For a sentence: `0.52, 95% CI 0.21 to 0.83`."""
     estimate = number(one.estimate, scale)
     if one.low is not None and one.high is not None:
@@ -50,7 +50,7 @@ def with_interval(one: Estimate, scale: float | None) -> str:
     return estimate if bound == MISSING else f"{estimate}, {interval_name(one)} {bound}"
 
 
-def _open_interval(one: Estimate, scale: float | None) -> str:
+def _open_interval(one: Finding, scale: float | None) -> str:
     if one.low is not None:
         return f"at least {_end(one.low, scale)}"
     return MISSING if one.high is None else f"at most {_end(one.high, scale)}"

@@ -10,8 +10,6 @@ from analysis.presentation.layout.formats import MISSING, count, number, p_value
 from analysis.presentation.report import cells, names
 from analysis.presentation.report.decision import pairwise
 from analysis.presentation.report.estimates import (
-    interval,
-    interval_name,
     leading_estimates,
     reward_scale,
     with_interval,
@@ -35,20 +33,16 @@ def effects(results: Results, every_arm: bool = False) -> Iterator[Table]:
         table,
         title=title + " (lower is better)" * (not results.higher_is_better),
         notes=[" ".join(notes), *choice],
-        grouped=True,
         name="effects" + "-every-arm" * every_arm,
     )
     yield cells.tidy(table, *["Analysis"] * all(row[1] == "" for row in table.rows))
 
 
 def _decisions(results: Results, decisions: Sequence[Decision]) -> Table:
-    scale, first = reward_scale(results), decisions[0]
-    early = first.basis == "anytime"
-    rows: list[list[str]] = []
-    marked = []
+    early = decisions[0].basis == "anytime"
+    deciding, other = ("p, anytime", "p, planned") if early else ("p", "p, anytime")
+    lines: list[cells.Line] = []
     for decision in decisions:
-        if decision.verdict != "inconclusive":
-            marked.append((len(rows), 7))
         versions = [("", decision)]
         if decision.unadjusted:
             versions = [("Adjusted", decision), ("Unadjusted", decision.unadjusted)]
@@ -57,17 +51,15 @@ def _decisions(results: Results, decisions: Sequence[Decision]) -> Table:
             beside = one.p if early else None if one.unadjusted else one.p_anytime
             if one.p_verdict is None:  # alone, it would pass for the deciding p
                 beside = None
-            rows.append(
-                [
-                    *(one.arm, label, number(one.estimate, scale), interval(one, scale)),
-                    number(one.standardised, 1),
-                    *(p_value(p, one.level) for p in (one.p_verdict, beside)),
-                    names.verdict(one) if one is decision else "",
-                ]
-            )
-    tests = ["p, anytime", "p, planned"] if early else ["p", "p, anytime"]
-    columns = ["Arm", "Analysis", "Difference", interval_name(first), "d", *tests, "Verdict"]
-    return Table(columns, rows, "", list(_decision_notes(results, decisions)), 2, marked)
+            more = {
+                "d": number(one.standardised, 1),
+                deciding: p_value(one.p_verdict, one.level),
+                other: p_value(beside, one.level),
+                "Verdict": names.verdict(one) if one is decision else "",
+            }
+            lines.append(([one.arm, label], one, more))
+    table = cells.hypotheses(["Arm", "Analysis"], lines, reward_scale(results))
+    return replace(table, notes=list(_decision_notes(results, decisions)))
 
 
 def _decision_notes(results: Results, decisions: Sequence[Decision]) -> Iterator[str]:
@@ -95,8 +87,8 @@ def _decision_notes(results: Results, decisions: Sequence[Decision]) -> Iterator
 
 
 def _plain_effects(results: Results, shown: Sequence[Effect]) -> Table:
-    scale, method = reward_scale(results), shown[0].method
-    rows = []
+    method = shown[0].method
+    lines: list[cells.Line] = []
     for effect in shown:
         versions = [("", effect)]
         if method == "adjusted":
@@ -106,13 +98,13 @@ def _plain_effects(results: Results, shown: Sequence[Effect]) -> Table:
             by_method = {str(e.method): e for e in possible if e.method != method}
             plain = [by_method[name] for name in names.ESTIMATES if name in by_method][:1]
             versions = [("Adjusted", effect), *(("Unadjusted", e) for e in plain)]
-        rows += [
-            [e.arm, word, number(e.estimate, scale), interval(e, scale)] for word, e in versions
-        ]
+        lines += [([e.arm, word], e, {}) for word, e in versions]
     note = f"Method: {names.ESTIMATES[method]}."
     if len(results.arms) > 2:
         note += " The intervals are not widened for the number of arms."
-    return Table(["Arm", "Analysis", "Difference", interval_name(shown[0])], rows, "", [note], 2)
+    return replace(
+        cells.hypotheses(["Arm", "Analysis"], lines, reward_scale(results)), notes=[note]
+    )
 
 
 def best_arm(results: Results) -> Iterator[Paragraph]:
@@ -203,11 +195,10 @@ def secondary(results: Results, every_arm: bool = False) -> Iterator[Table]:
     order = list(dict.fromkeys(one.outcome for one in tests))
     tests.sort(key=lambda one: order.index(one.outcome))
     alpha = results.design.test.alpha if results.design else None
-    rows = []
+    lines: list[cells.Line] = []
     for one in tests:
-        scale = max(abs(x or 0) for x in (one.estimate, one.low, one.high)) * 10
-        figures = [f"{one.n:,}", number(one.estimate, scale), interval(one, scale)]
-        rows.append([one.outcome, one.arm, *figures, p_value(one.p), p_value(one.p_holm, alpha)])
+        more = {"n": f"{one.n:,}", "p": p_value(one.p), "p, Holm": p_value(one.p_holm, alpha)}
+        lines.append(([one.outcome, one.arm], one, more))
     tested = sum(one.p is not None for one in results.secondary)
     note = (
         "These outcomes are secondary: they did not steer the allocation and do not decide the "
@@ -220,13 +211,9 @@ def secondary(results: Results, every_arm: bool = False) -> Iterator[Table]:
         )
     alike = len({one.note for one in tests}) == 1
     gaps = cells.reasons([("" if alike else one.outcome, one.arm, one.note) for one in tests])
-    yield Table(
-        ["Outcome", "Arm", "n", "Difference", interval_name(tests[0]), "p", "p, Holm"],
-        rows,
-        f"Secondary outcomes: difference from {quoted(results.arms[0].arm)}",
-        [" ".join([note, *gaps]), *choice],
-        labels=2,
-        marked=[(row, 6) for row, one in enumerate(tests) if one.reject],
-        grouped=True,
+    yield replace(
+        cells.hypotheses(["Outcome", "Arm"], lines, None, first=["n"]),
+        title=f"Secondary outcomes: difference from {quoted(results.arms[0].arm)}",
+        notes=[" ".join([note, *gaps]), *choice],
         name="secondary-outcomes" + "-every-arm" * every_arm,
     )

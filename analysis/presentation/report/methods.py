@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 
 from analysis.mathematics.inference.results import Results
-from analysis.mathematics.statistics import STATISTICS
+from analysis.mathematics.statistics import STATISTICS, bols
 from analysis.presentation.layout.blocks import Block, Heading, Paragraph, Prose
 from analysis.presentation.layout.formats import count, listing, quoted
 from analysis.presentation.report import analysis_plan, protocol
@@ -109,7 +109,7 @@ def _without_design(results: Results) -> Sentences:
         sentence = (
             "Differences were also estimated within batches, by batched least squares (BOLS)."
         )
-        yield cite(sentence, *STATISTICS["bols"].references)
+        yield cite(sentence, *bols.STATISTIC.references)
     if "adjusted" in used:
         covariates = list(dict.fromkeys(one.covariate for one in results.balance))
         yield f"The adjusted estimates allow for {listing(covariates, len(covariates) + 1)}."

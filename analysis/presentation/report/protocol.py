@@ -97,7 +97,7 @@ def other_measures(design: Design, tense: Tense) -> Sentences:
 def allocation(design: Design, tense: Tense) -> Sentences:
     policy = design.policy
     kind = POLICIES[policy.kind]
-    if policy.kind == "uniform":
+    if not design.adapts:
         yield f"Allocation {tense.was} equal. {kind.sentence(design)}"
         return
     yield cite(
@@ -141,7 +141,7 @@ def pacing(design: Design, tense: Tense) -> Sentences:
         )
     elif design.pacing == "wait":
         yield f"A batch {tense.was} opened only after the last reward of the one before."
-    elif design.policy.kind != "uniform":
+    elif design.adapts:
         yield f"Each batch {tense.was} based on the rewards in hand at its start."
     if design.reward_timeout is not None and design.reward.on_timeout is None:
         yield (

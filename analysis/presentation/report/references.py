@@ -10,6 +10,9 @@ WORKS = {work.key: work for work in (
     Work("andrews2024", "Andrews, I. and Kitagawa, T. and McCloskey, A.", 2024,
          "Inference on winners",
          "Quarterly Journal of Economics", "139", "1", "305–358", "10.1093/qje/qjad043"),
+    Work("besag1991", "Besag, J. and Clifford, P.", 1991,
+         "Sequential Monte Carlo p-values",
+         "Biometrika", "78", "2", "301–304", "10.1093/biomet/78.2.301"),
     Work("deliu2021", "Deliu, N. and Williams, J. J. and Villar, S. S.", 2021,
          "Efficient inference without trading-off regret in bandits: An allocation probability "
          "test for Thompson sampling",

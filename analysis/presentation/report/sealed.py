@@ -4,16 +4,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from analysis.mathematics.inference.results import Results
+from analysis.mathematics.statistics import STATISTICS
 from analysis.presentation.layout.blocks import Paragraph, Table
 from analysis.presentation.layout.formats import MISSING, p_value, quoted
 from analysis.presentation.report import cells, names
 from analysis.presentation.report.decision import guessed_wrong, leading
 
-SEALED_TESTS = {
-    "ap": ("AP-test", "Batches that favoured the arm"),
-    "bols": ("BOLS", "Differences within batches"),
-    "aw_aipw": ("AW-AIPW", "Difference in weighted means"),
-}
+SEALED_TESTS = {name: one.headline for name, one in STATISTICS.items() if one.headline}
+_NOMINAL = [name for name, one in STATISTICS.items() if one.nominal]
 
 
 def sealed_tests(results: Results) -> Iterator[Table | Paragraph]:
@@ -78,7 +76,9 @@ def _sealed_note(results: Results, null: str) -> Iterator[str]:
 def _ap_against_verdict(results: Results, level: float) -> Iterator[str]:
     """Why the AP-test and the verdict on the leading arm part ways, where they do."""
     lead = leading(results)
-    test = next(one for one in results.tests if (one.statistic, one.arm) == ("ap", lead.arm))
+    test = next(
+        one for one in results.tests if one.arm == lead.arm and STATISTICS[one.statistic].discrete
+    )
     if test.p_sealed is None or lead.p_verdict is None:
         return
     found = lead.verdict != "inconclusive"
@@ -87,7 +87,7 @@ def _ap_against_verdict(results: Results, level: float) -> Iterator[str]:
     counts = f"it only counts the batches that favoured the arm ({cells.statistic(results, test)})"
     if lead.basis == "anytime" and not found:
         why = "it makes no allowance for the study's having stopped early"
-    elif lead.basis == "planned" and lead.statistic == "ap":
+    elif lead.basis == "planned" and lead.statistic == test.statistic:
         why = "it rests on the design's guesses here, and the verdict on a replay"
     elif found:
         why = f"{counts}, however large the difference, and luck often gives as extreme a count"
@@ -100,13 +100,13 @@ def _ap_against_verdict(results: Results, level: float) -> Iterator[str]:
 def exploratory_tests(results: Results, every_arm: bool = False) -> Iterator[Table | Paragraph]:
     """What can be tested without a design."""
     shown, choice = cells.featured(results, every_arm)
-    tests = [test for test in results.tests if test.statistic in ("bols", "aw_aipw")]
+    tests = [test for test in results.tests if test.statistic in _NOMINAL]
     nominal = {(test.statistic, test.arm): test.p_nominal for test in tests}
     anytime = {test.arm: test for test in results.anytime}
     rows = [
         [
             arm,
-            *(p_value(nominal.get((name, arm))) for name in ("bols", "aw_aipw")),
+            *(p_value(nominal.get((name, arm))) for name in _NOMINAL),
             p_value(anytime[arm].p_anytime if arm in anytime else None),
         ]
         for arm in shown
@@ -115,7 +115,7 @@ def exploratory_tests(results: Results, every_arm: bool = False) -> Iterator[Tab
     if any(test.p_anytime is not None for test in results.anytime):
         notes.append("The anytime p-value holds under any policy, whenever the study stopped.")
         notes += cells.reasons([("", t.arm, t.reason) for t in results.anytime if t.p_anytime])
-    columns = ["Arm", "p, BOLS", "p, AW-AIPW", "p, anytime"]
+    columns = ["Arm", *(f"p, {names.STATISTICS[name]}" for name in _NOMINAL), "p, anytime"]
     title = f"Exploratory tests against {quoted(results.arms[0].arm)}, {names.sides(results)}"
     name = "tests" + "-every-arm" * every_arm
     table = cells.tidy(Table(columns, rows, title, [" ".join(notes), *choice], name=name))

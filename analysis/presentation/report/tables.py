@@ -1,6 +1,7 @@
 """The tables that describe the sample, and those of the appendix."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from analysis.mathematics.inference.results import Results
 from analysis.presentation.layout.blocks import Table
@@ -96,31 +97,27 @@ def exclusions(results: Results) -> Iterator[Table]:
     """The analysis of everyone, and beside it the one without the excluded participants."""
     if results.without_excluded is None:
         return
-    scale, rows = estimates.reward_scale(results), []
+    scale, word = estimates.reward_scale(results), names.measure(results).capitalize()
     versions = {"Everyone": results, "Without the excluded": results.without_excluded}
+    lines: list[cells.Line] = []
     for index, arm in enumerate(results.arms):
         for label, version in versions.items():
-            n, mean = version.arms[index].n, version.arms[index].mean
-            test = [MISSING] * 3
-            if index and version.primary:
-                one = version.primary[index - 1]
-                p = p_value(one.p_verdict, one.level)
-                test = [number(one.estimate, scale), p, names.verdict(one)]
-            rows.append([arm.arm, label, f"{n:,}", number(mean, scale), *test])
+            own = version.arms[index]
+            more = {"n": f"{own.n:,}", word: number(own.mean, scale)}
+            if one := next((one for one in version.primary if one.arm == arm.arm), None):
+                more |= {"p": p_value(one.p_verdict, one.level), "Verdict": names.verdict(one)}
+            lines.append(([arm.arm, label], one, more))
     reasons = [f"{quoted(reason)} ({n:,})" for reason, n in results.exclusions.items()]
     note = f"Excluded after assignment for: {listing(reasons, 12)}."
     if silent := sum(results.exclusions.values()) - results.excluded_rewards:
         note += f" Of those, {silent:,} gave no reward, and so had none to leave out."
-    table = Table(
-        ["Arm", "Analysis", "n", names.measure(results).capitalize(), "Difference", "p", "Verdict"],
-        rows,
-        f"With and without the {count(results.excluded_rewards, 'excluded participant')}",
-        [note],
-        labels=2,
-        grouped=True,
+    table = replace(
+        cells.hypotheses(["Arm", "Analysis"], lines, scale, first=["n", word]),
+        title=f"With and without the {count(results.excluded_rewards, 'excluded participant')}",
+        notes=[note],
         name="exclusions",
     )
-    yield cells.tidy(table)
+    yield cells.tidy(table, *(column for column in table.columns if column.endswith("CI")))
 
 
 def other_estimates(results: Results) -> Iterator[Table]:
@@ -131,17 +128,11 @@ def other_estimates(results: Results) -> Iterator[Table]:
     known = [e for e in every if (e.estimate, e.low, e.high) != (None, None, None)]
     if not known:
         return
-    rows = [
-        [e.arm, names.ESTIMATES[e.method], number(e.estimate, scale), estimates.interval(e, scale)]
-        for e in known
-    ]
-    yield Table(
-        ["Arm", "Method", "Difference", estimates.interval_name(known[0])],
-        rows,
-        f"The difference from {quoted(results.arms[0].arm)}, by every method",
-        cells.reasons([(names.ESTIMATES[e.method], e.arm, e.note) for e in every]),
-        labels=2,
-        grouped=True,
+    lines: list[cells.Line] = [([e.arm, names.ESTIMATES[e.method]], e, {}) for e in known]
+    yield replace(
+        cells.hypotheses(["Arm", "Method"], lines, scale),
+        title=f"The difference from {quoted(results.arms[0].arm)}, by every method",
+        notes=cells.reasons([(names.ESTIMATES[e.method], e.arm, e.note) for e in every]),
         name="every-estimate",
     )
 

@@ -1,6 +1,7 @@
 """The shape of a design. `parse_design` makes one, with every default filled in."""
 
 import math
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -8,6 +9,7 @@ from pydantic import Field
 from analysis.records.design import limits
 from analysis.records.design.page import Page
 from analysis.records.design.section import Section
+from analysis.records.hypothesis import Hypothesis, against_control
 
 # A name here registers the file of that name in mathematics/statistics or mathematics/policies.
 StatisticName = Literal["ap", "ap_final", "bols", "aw_aipw", "lr"]
@@ -106,6 +108,21 @@ class PrimaryTest(Section):
     stop_early: bool = False
 
 
+@dataclass(frozen=True)
+class Stage:
+    """A run of batches with one set of arms and one way to draw them. It lasts until the next."""
+
+    first: int
+    arms: tuple[int, ...]
+    kind: PolicyName = "uniform"
+    floor: float | Literal["decaying"] = 0.0
+
+    @property
+    def adapts(self) -> bool:
+        """Whether its probabilities depend on the rewards."""
+        return self.kind != "uniform"
+
+
 class Design(Section):
     """A whole study, as the researcher describes it."""
 
@@ -143,6 +160,37 @@ class Design(Section):
         """The number of tails tested."""
         return 2 if self.test.two_sided else 1
 
+    @property
+    def hypotheses(self) -> tuple[Hypothesis, ...]:
+        """The primary ones."""
+        return against_control(self.arms, self.level, self.sides)
+
+    @property
+    def pairwise(self) -> bool:
+        """Whether each hypothesis has a null of its own. With two arms, that is the global one."""
+        return self.test.comparison == "pairwise" and len(self.arms) > 2
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        """Equal allocation, through the burn-in or while there is no reward; then the policy."""
+        arms, policy = tuple(range(len(self.arms))), self.policy
+        later = Stage(max(policy.burn_in, 1), arms, policy.kind, policy.floor)
+        return (Stage(0, arms), later) if later.adapts else (Stage(0, arms),)
+
+    def stage(self, batch: int) -> Stage:
+        """The stage that this batch is in."""
+        return [stage for stage in self.stages if stage.first <= batch][-1]
+
+    @property
+    def adapts(self) -> bool:
+        """Whether any stage does."""
+        return any(stage.adapts for stage in self.stages)
+
+    @property
+    def first_adaptive(self) -> int:
+        """The first batch whose probabilities depend on the rewards; `batches` if there is none."""
+        return next((stage.first for stage in self.stages if stage.adapts), self.batches)
+
     def work(self, participants: int | None = None, batches: int | None = None) -> float:
         """The rough cost of simulating this study once, in simulated participants."""
         participants = self.participants + self.crowd.lag if participants is None else participants
@@ -156,7 +204,7 @@ class Design(Section):
             policy = 5 + math.sqrt(participants)
         else:
             policy = 100.0 * arms
-        updates = 1 if self.policy.kind == "uniform" else batches
+        updates = batches if self.adapts else 1
         return participants * (1 + arms / 30) + batches * 3 * arms + updates * policy
 
     def to_dict(self) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from analysis.mathematics.inference.nulls import is_adjusted
+from analysis.mathematics.inference.examination import adjusts
 from analysis.mathematics.inference.results import Results
 from analysis.mathematics.inference.study import Study
 from analysis.mathematics.statistics import STATISTICS, bols
@@ -36,8 +36,8 @@ def unequal_spread(study: Study) -> Iterator[Notice]:
     if STATISTICS[design.test.statistic].studentised:
         return
     rewards = [log.reward[study.counted & (log.arm == arm)] for arm in range(len(log.arms))]
-    for arm in range(1, len(rewards)):
-        pair = rewards[0], rewards[arm]
+    for hypothesis in study.hypotheses:
+        pair = [rewards[arm] for arm in hypothesis.pair]
         if min(map(len, pair)) < _FEWEST:
             continue
         sds = [float(np.std(one, ddof=1)) for one in pair]
@@ -48,7 +48,7 @@ def unequal_spread(study: Study) -> Iterator[Notice]:
             yield Notice(
                 "spreads_differ",
                 f"The arms differ in spread: the standard deviation is {sds[1]:.3g} in "
-                f"“{log.arms[arm]}” and {sds[0]:.3g} in the control. The primary test can then "
+                f"“{hypothesis.name}” and {sds[0]:.3g} in the control. The primary test can then "
                 "reject although the means are equal, so its false-positive rate doesn't hold for "
                 "a claim about means. AW-AIPW by replay allows for this.",
             )
@@ -61,7 +61,7 @@ def _covariates(study: Study, results: Results) -> Iterator[Notice]:
         return
     if not any(effect.method == "adjusted" for effect in results.effects):
         cause = "they vary in under five people, or have too many levels for the number of rewards"
-    elif design is not None and not is_adjusted(design):
+    elif design is not None and not adjusts(design):
         cause = "only a replay test that compares means can be adjusted"
     else:
         return
@@ -102,19 +102,19 @@ def _extreme(study: Study, results: Results) -> Iterator[Notice]:
 
 def _bols_batches(study: Study) -> Iterator[Notice]:
     design = study.design
-    primary = design is not None and design.test.statistic == "bols"
+    primary = design is not None and STATISTICS[design.test.statistic] is bols.STATISTIC
     if not study.batches or not study.rewards_vary or len(study.log.arms) < 2:
         return
-    if design is not None and design.batch_size < 3 and not primary:
+    if design is not None and design.batch_size < bols.STATISTIC.fewest_in_batch and not primary:
         return  # known, and said, before the study
-    used = bols.terms(study.by_batch, study.setting, None)[2].sum(axis=0)
+    used = bols.terms(study.by_batch, study.setting)[2].sum(axis=0)
     # With many arms few batches hold any given pair, so the best-placed arm is judged.
     tested = int(used.argmin() if primary else used.argmax())
     if used[tested] < (_FEW_IF_PRIMARY if primary else _FEW_BATCHES) * study.batches:
         yield Notice(
             "bols_batches_unused",
             f"BOLS could use {used[tested]:,.0f} of {study.batches:,} batches for "
-            f"“{study.log.arms[tested + 1]}”. The rest lacked an arm, a third reward, or any "
+            f"“{study.hypotheses[tested].name}”. The rest lacked an arm, a third reward, or any "
             "spread within arms, so BOLS says little or nothing here. The other tests are not "
             "affected.",
         )

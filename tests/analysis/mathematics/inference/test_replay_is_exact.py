@@ -8,7 +8,7 @@ import pytest
 from analysis.mathematics.inference.observed import observe
 from analysis.mathematics.inference.study import Study
 from analysis.mathematics.simulation.replay import Recording
-from analysis.mathematics.simulation.studies import score_batches
+from analysis.mathematics.simulation.scorer import score_batches
 from analysis.mathematics.statistics import STATISTICS
 from benchmarks.validation import cases
 

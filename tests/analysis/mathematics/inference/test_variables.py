@@ -3,8 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from analysis.mathematics.inference.pipeline import analyze_log
-from analysis.mathematics.inference.secondary import holm
+from analysis.mathematics.inference.pipeline import analyze_log, holm
 from analysis.records.log import Variable
 from benchmarks.validation.people import Arm
 from tests.analysis.mathematics.inference.test_verdict import advised, codes, run

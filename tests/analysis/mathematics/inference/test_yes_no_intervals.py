@@ -20,7 +20,8 @@ def study(yeses, sizes, values=(0, 1)):
 
 
 def interval(*shape):
-    found = nominal.plain_difference(study(*shape), 0, 0.05)
+    counted = study(*shape)
+    found = nominal.plain_difference(counted, counted.hypotheses[0])
     return found.low, found.high
 
 
@@ -62,6 +63,6 @@ def test_no_clicks_in_twenty_is_no_finding_by_any_method():
 
 def test_bols_does_not_pool_away_the_spread_of_a_small_arm():
     unequal = study([90, 50], [900, 100])
-    found = nominal.bols_estimate(unequal, observe(unequal, "bols"), 0, 0.05)
+    found = nominal.bols_estimate(unequal, observe(unequal, "bols"), 0)
     reach = 1.96 * (0.1 * 0.9 / 900 + 0.5 * 0.5 / 100) ** 0.5
     assert found.high - found.value == pytest.approx(reach, rel=0.02)

@@ -4,11 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from analysis.mathematics.policies import allocate
+from analysis.mathematics.policies import Policy, Scale, allocate
 from analysis.mathematics.policies.allocation import apply_floor
 from analysis.mathematics.policies.logged import recompute_probabilities
 from analysis.mathematics.policies.priors.binary import BetaPrior
 from analysis.mathematics.policies.priors.gaussian import NormalPrior
+from analysis.records.design.model import Stage
 from tests.analysis.samples import BINARY, WORKED_PROBABILITIES, make_design, worked_log
 
 
@@ -144,3 +145,12 @@ def test_the_posterior_is_given_in_reward_units():
     allocation = allocate(design, 1, [0, 6], [0, 6 * (6.2 - 4.6)])
     assert allocation.posterior_means == pytest.approx([4.6, (4.6 / 10 + 6 * 6.2 / 4) / 1.6])
     assert allocation.posterior_sds == pytest.approx([10**0.5, 1.6**-0.5])
+
+
+def test_a_stage_draws_only_among_its_own_arms(monkeypatch):
+    design = make_design(arms=list("abc"), policy={"floor": 0.1})
+    stages = Stage(0, (0, 1, 2)), Stage(2, (0, 2), "thompson", 0.1)
+    monkeypatch.setattr(type(design), "stages", stages)
+    counts, sums = np.tile([13.0, 50, 137], (2, 1)), np.tile([0, 99, 82.2], (2, 1))
+    found = Policy.of(design, Scale.of(design)).probabilities(np.array([[1], [2]]), counts, sums)
+    assert found == pytest.approx(np.array([[1 / 3] * 3, [0.1479648364, 0, 0.8520351636]]))

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from analysis.mathematics.inference.nulls import replay_tests
 from analysis.mathematics.inference.observed import observe
+from analysis.mathematics.inference.ranking import Scoring, ranks
 from analysis.mathematics.inference.study import Study
-from analysis.mathematics.simulation.replay import Recording, Replays
+from analysis.mathematics.simulation.replay import Replays
 from analysis.records.log import NEVER
 from tests.analysis.samples import make_design, make_log, margin, worked_log
 
@@ -18,8 +18,10 @@ DESIGN = make_design(batches=4)
 
 
 def replay_p(study, name):
-    recording = Recording.of(study.design, study.log, study.scale, study.counted)
-    (ranked,) = replay_tests(study, Replays(recording, REPLAYS, "replay"), [name])[name]
+    found = Scoring(study, study.hypotheses, [name]).run(
+        Replays(study.recording, REPLAYS, "replay"), None
+    )
+    ranked = ranks(found, 0, 0)[name]
     assert ranked.observed == pytest.approx(observe(study, name).scores[0])
     return ranked.null.p_values(ranked.observed[None])[0]
 
@@ -76,6 +78,8 @@ def test_replay_holds_lag_and_dropout_fixed():
 
 
 def test_an_excluded_participant_leaves_the_statistic_and_stays_in_the_policy():
-    study = Study.of(replace(UNEVEN, exclusions={0: "bot"}), DESIGN).without_excluded()
+    study = Study.of(replace(UNEVEN, exclusions={0: "bot"}), DESIGN).over(
+        np.arange(len(UNEVEN.arm)) != 0
+    )
     exact = enumerated_p(UNEVEN, UNEVEN.rewarded & (np.arange(10) > 0))
     assert replay_p(study, "lr") == pytest.approx(exact, abs=margin(exact, REPLAYS))

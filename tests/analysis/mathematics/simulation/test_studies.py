@@ -12,7 +12,8 @@ from analysis.mathematics.inference.study import Study
 from analysis.mathematics.policies import Scale
 from analysis.mathematics.policies.logged import recompute_probabilities
 from analysis.mathematics.simulation.chunks import begin_batch, run_chunks, threads
-from analysis.mathematics.simulation.studies import score_batches, simulate_batches, simulate_null
+from analysis.mathematics.simulation.scorer import score_batches
+from analysis.mathematics.simulation.studies import simulate_batches, simulate_null
 from analysis.mathematics.simulation.world import World
 from analysis.mathematics.statistics import STATISTICS
 from analysis.mathematics.statistics.form import Setting

@@ -1,4 +1,4 @@
-"""Many simulated studies side by side, scored as the analysis would score them, and replayed."""
+"""Many simulated studies side by side, kept so that each can be replayed as a real one is."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,41 +7,21 @@ from functools import partial
 
 import numpy as np
 
-from analysis.mathematics.inference.nulls import is_pairwise
 from analysis.mathematics.policies import Policy, Scale
-from analysis.mathematics.simulation.engine import Cohort, Played, Tallies, independent_draws, play
+from analysis.mathematics.simulation.engine import Cohort, Played, independent_draws, play
+from analysis.mathematics.simulation.scorer import Scorer, Stopping
 from analysis.mathematics.simulation.shifts import arm_levels, moved
-from analysis.mathematics.simulation.stopping import Stopping, with_stops
 from analysis.mathematics.simulation.studies import simulate_batches
 from analysis.mathematics.simulation.world import World
-from analysis.mathematics.statistics import STATISTICS
 from analysis.mathematics.statistics.form import Setting
-from analysis.mathematics.statistics.totals import RunningTotals, Scores
+from analysis.mathematics.statistics.totals import Scores
 from analysis.records.arrays import Floats, Ints
 from analysis.records.design import Design
-
-
-class _Scorer:
-    """The statistics of S studies. Those of means score what the covariates leave, if `adjusts`."""
-
-    def __init__(self, design: Design, names: Sequence[str], studies: int, adjusts: bool) -> None:
-        setting = Setting.of(design, Scale.of(design), design.batches)
-        adjusted = [name for name in names if adjusts and STATISTICS[name].of_means]
-        self._plain = RunningTotals([name for name in names if name not in adjusted], setting)
-        self._adjusted = RunningTotals(adjusted, setting)
-        self._tallies = Tallies((studies, len(design.arms)))
-
-    def add(self, played: Played, fitted: Floats | None) -> None:
-        self._plain.add(played)
-        if fitted is not None:
-            self._adjusted.add(self._tallies.rescored(played, played.rewards - fitted))
-
-    def scores(self) -> Scores:
-        return self._plain.scores() | self._adjusted.scores()
+from analysis.records.hypothesis import Hypothesis
 
 
 @dataclass(eq=False)
-class Studies:
+class Ensemble:
     """S studies, run in a world. Only a replay test adjusts for covariates or stops early."""
 
     design: Design
@@ -50,23 +30,24 @@ class Studies:
     random: np.random.Generator
     count: int
     for_replay: bool
-    _tape: list[tuple[Played, Floats | None]] = field(default_factory=list)
+    _tape: list[Played] = field(default_factory=list)
+    _fitted: dict[int, Floats] = field(default_factory=dict)
+    """By batch, what the covariates explain of each reward."""
 
     def run(self, keep: bool) -> Scores:
         """The scores. It sets `counts`, each study's (S, K) at its close. `keep` to replay them."""
-        design, arms = self.design, range(1, len(self.design.arms))
-        adjusts = self.for_replay and bool(design.reward.explained)
-        scorer = _Scorer(design, self.names, self.count, adjusts)
-        bets = self._bets(self.count, arms)
+        design, hypotheses = self.design, self.design.hypotheses
+        scorer, bets = self._scorer(1), self._bets(self.count, hypotheses)
         self.counts = np.zeros((self.count, len(design.arms)), order="F")
         running = np.ones(self.count, dtype=bool)
-        settled = np.zeros((self.count, design.sides, len(arms)))
+        settled = np.zeros((self.count, design.sides, len(hypotheses)))
 
         for played in simulate_batches(design, self.world, self.random, self.count):
-            fitted = self._fitted(played) if adjusts else None
-            scorer.add(played, fitted)
+            scorer.add(played)
             if keep:
-                self._tape.append((played, fitted))
+                self._tape.append(played)
+            else:
+                self._fitted.clear()
             self.counts += played.counts * running[:, None]
             if bets:
                 bets.add(played)
@@ -77,14 +58,14 @@ class Studies:
         ran = running[:, None, None]
         return {name: np.where(ran, found, settled) for name, found in scorer.scores().items()}
 
-    def replay(self, arm: int, copies: int) -> Scores:
-        """(copies × S, sides, K − 1) scores if `arm` were as the control: all arms, or pairwise."""
+    def replay(self, hypothesis: Hypothesis, copies: int) -> Scores:
+        """(copies × S, sides, H) scores if the hypothesis held, or unless pairwise, all of them."""
         design, width = self.design, copies * self.count
         levels = None
-        if is_pairwise(design):
-            counts, sums = np.sum([(played.counts, played.sums) for played, _ in self._tape], 0)
+        if design.pairwise:
+            counts, sums = np.sum([(played.counts, played.sums) for played in self._tape], 0)
             binary = design.reward.kind == "binary"
-            levels = np.tile(arm_levels(counts, sums, arm, 0.0, binary), copies)
+            levels = np.tile(arm_levels(counts, sums, hypothesis, 0.0, binary), copies)
 
         def rewards(played: Played, arms: Ints) -> Floats:
             given = np.tile(played.rewards, copies)
@@ -94,27 +75,36 @@ class Studies:
             return moved(levels, given, np.tile(played.arms, copies), arms, uniforms)
 
         def cohorts() -> Iterator[Cohort]:
-            for played, _ in self._tape:
+            for played in self._tape:
                 present = played.cohort.present
                 present = None if present is None else np.tile(present, copies)
                 yield Cohort(played.cohort.slot, partial(rewards, played), present)
 
-        scorer = _Scorer(design, self.names, width, bool(design.reward.explained))
-        bets = self._bets(width, range(1, len(design.arms)) if levels is None else [arm])
+        scorer = self._scorer(copies)
+        bets = self._bets(width, design.hypotheses if levels is None else [hypothesis])
         policy, draw = Policy.of(design, Scale.of(design)), independent_draws(self.random)
-        again = play(policy, cohorts(), draw, (width, len(design.arms)))
-        for played, (_, fitted) in zip(again, self._tape, strict=True):
-            scorer.add(played, None if fitted is None else np.tile(fitted, copies))
+        for played in play(policy, cohorts(), draw, (width, len(design.arms))):
+            scorer.add(played)
             if bets:
                 bets.add(played)
         scores = scorer.scores()
-        return {name: with_stops(x, bets.stopped) for name, x in scores.items()} if bets else scores
+        return {name: bets.ranked(x) for name, x in scores.items()} if bets else scores
 
-    def _bets(self, studies: int, arms: Sequence[int]) -> Stopping | None:
+    def _scorer(self, copies: int) -> Scorer:
+        def residuals(played: Played) -> tuple[Floats, None]:
+            index = int(np.asarray(played.index))
+            if index not in self._fitted:
+                self._fitted[index] = self._explained(played)
+            return played.rewards - np.tile(self._fitted[index], copies), None
+
+        adjusts = self.for_replay and self.design.reward.explained
+        return Scorer(self.names, Setting.of(self.design), residuals if adjusts else None)
+
+    def _bets(self, studies: int, hypotheses: Sequence[Hypothesis]) -> Stopping | None:
         stops = self.for_replay and self.design.test.stop_early
-        return Stopping(self.design, Scale.of(self.design), studies, arms) if stops else None
+        return Stopping(self.design, Scale.of(self.design), studies, hypotheses) if stops else None
 
-    def _fitted(self, played: Played) -> Floats:
+    def _explained(self, played: Played) -> Floats:
         """(n, S) the rewards' regression on covariates that explain so much of their variance."""
         design, world, share = self.design, self.world, self.design.reward.explained or 0.0
         shape = (design.batches, len(design.arms))

@@ -1,10 +1,9 @@
 """What each kind of p-value tests, as the results state it."""
 
-from analysis.mathematics.inference.nulls import is_pairwise
 from analysis.mathematics.inference.study import Study
 
 
-def hypothesis(study: Study) -> str:
+def claims(study: Study) -> str:
     """Which null hypothesis each kind of p-value tests."""
     design, arms = study.design, len(study.log.arms)
     if study.setting.sides == 2:
@@ -17,7 +16,7 @@ def hypothesis(study: Study) -> str:
         several = " None is adjusted for the number of arms." if arms > 2 else ""
         return f"{nominal} The alternative is {alternative}.{several}"
     which = "both arms" if arms == 2 else f"all {arms} arms"
-    if is_pairwise(design):
+    if design.pairwise:
         return (
             "A replay p-value tests, approximately, that everyone would have given the same reward "
             "in this arm as in the control, whatever the other arms do. A sealed p-value tests "
