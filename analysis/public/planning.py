@@ -22,7 +22,7 @@ from analysis.mathematics.planning.variants import (
     with_policy,
 )
 from analysis.mathematics.sealing.preflight import check_design
-from analysis.mathematics.statistics import STATISTICS
+from analysis.mathematics.statistics import statistics_of
 from analysis.presentation.layout.files import write_whole
 from analysis.presentation.layout.text import to_text
 from analysis.presentation.plan.advice import advise
@@ -99,7 +99,7 @@ def plan(
     budget = replace(budget, seed=whole_number("seed", seed), executor=executor, progress=progress)
 
     warnings = check_design(design)
-    nulls = cut_offs(design, list(STATISTICS), budget)
+    nulls = cut_offs(design, list(statistics_of(design)), budget)
     found = characteristics(design, nulls, replay, budget)
     found = replace(found, warnings=(*warnings, *found.warnings))
     if better := as_recommended(design):

@@ -7,7 +7,7 @@ from functools import cached_property
 from analysis.mathematics.inference import interval, nominal
 from analysis.mathematics.inference.anytime import Betting, anytime_test
 from analysis.mathematics.inference.covariates import Adjustment, adjusted_estimates
-from analysis.mathematics.inference.nominal import Estimate
+from analysis.mathematics.inference.nominal import VERDICT, Estimate
 from analysis.mathematics.inference.observed import observe
 from analysis.mathematics.inference.ranking import (
     ADJUSTED,
@@ -203,7 +203,7 @@ class _Examiner:
         wanted = of_one_arm and not self.looked and decisions[name].p is not None
         ends = {DIFFERENCE: _NO_REPLAY}
         if study.simulable and self.effort.intervals:
-            own = {name: found.estimates["aw_aipw"], ADJUSTED: found.estimates.get("adjusted")}
+            own = {name: found.estimates[VERDICT], ADJUSTED: found.estimates.get("adjusted")}
             ends = interval.of_tests(
                 study,
                 one,
@@ -218,10 +218,10 @@ class _Examiner:
             lead = found.estimates[method].value
             return _with(study, one, decisions[key], replace(known, value=lead))
 
-        decision = concluded(name, "aw_aipw")
+        decision = concluded(name, VERDICT)
         if self.looked and self.betting:
             decision = _by_anytime(list(decisions.values())[-1], anytime, self.by_rule)
-            lead = found.estimates["aw_aipw"].value
+            lead = found.estimates[VERDICT].value
             decision = _with(study, one, decision, replace(self.betting.interval(one), value=lead))
         elif self.adjustment and ADJUSTED in decisions:
             adjusted = concluded(ADJUSTED, "adjusted")

@@ -14,6 +14,9 @@ from analysis.mathematics.statistics.null import Null
 from analysis.records.arrays import Floats
 from analysis.records.hypothesis import Hypothesis
 
+VERDICT: EffectMethod = "aw_aipw"
+"""The method of the verdict's estimate. A method has the name of the statistic that it inverts."""
+_BOLS: EffectMethod = "bols"
 _DRAWS = 5_000_000
 _FEWEST, _MOST = 4_000, 200_000
 # Of each answer, yes and no, in an arm: for a normal interval, and for a score interval or test.
@@ -137,12 +140,12 @@ def bols_reference(batches_by_freedom: Mapping[int, int]) -> Floats:
 def estimates(study: Study, every: bool = True) -> list[dict[EffectMethod, Estimate]]:
     """For each hypothesis, the estimates that need no replay: every one, or only the verdict's."""
     weighted = observe(study, ESTIMATOR)
-    batched = observe(study, "bols") if every else None
+    batched = observe(study, _BOLS) if every else None
     found: list[dict[EffectMethod, Estimate]] = []
     for place, hypothesis in enumerate(study.hypotheses):
-        found.append({"aw_aipw": aw_aipw_estimate(study, weighted, place)})
+        found.append({VERDICT: aw_aipw_estimate(study, weighted, place)})
         if batched and len(hypothesis.arms) == 2:
-            found[-1] = {"bols": bols_estimate(study, batched, place), **found[-1]}
+            found[-1] = {_BOLS: bols_estimate(study, batched, place), **found[-1]}
             found[-1]["difference"] = plain_difference(study, hypothesis)
     return found
 

@@ -134,7 +134,7 @@ class Replaying:
             return cls(tuple(names), studies, each, pooled=False)
 
         if not power:
-            ties = design.test.statistic == "ap" or design.reward.kind == "binary"
+            ties = STATISTICS[design.test.statistic].discrete or design.reward.kind == "binary"
             chosen = own(3 if ties else 1, 3, 200)
         elif (chosen := own(10, 8, 400)).work(design) > budget.replay_work / 10:
             chosen = own(5, 4, 200)
@@ -144,14 +144,14 @@ class Replaying:
         return cls(tuple(names), budget.studies, 1, pooled=True)
 
     def work(self, design: Design) -> float:
-        passes = len(design.arms) - 1 if design.test.comparison == "pairwise" else 1
+        passes = len(design.hypotheses) if design.pairwise else 1
         return self.studies * self.each * passes * design.work()
 
 
 def pools_well(design: Design, names: Sequence[str]) -> bool:
     """Whether the replay null is much the same from one study to the next."""
     statistics, floor = [STATISTICS[name] for name in names], design.policy.floor
-    if design.policy.kind == "uniform":
+    if not design.adapts:
         return all(statistic.of_means for statistic in statistics)
     floored = floor != "decaying" and floor * len(design.arms) >= _FLOOR_TO_POOL
     return floored and all(statistic.studentised for statistic in statistics)
@@ -167,7 +167,7 @@ def replays_for(design: Design, beyond: int) -> int:
 
 def study_work(design: Design) -> float:
     """Of one study, with the bets that would stop it."""
-    return design.work() + 2 * design.participants * (len(design.arms) - 1) * design.test.stop_early
+    return design.work() + 2 * design.participants * len(design.hypotheses) * design.test.stop_early
 
 
 def null_studies(design: Design, wanted: int, beyond: int = 10) -> int:

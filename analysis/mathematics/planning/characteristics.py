@@ -24,7 +24,7 @@ from analysis.mathematics.planning.results import (
 from analysis.mathematics.planning.scenarios import better_arms, no_difference, wrong_guesses
 from analysis.mathematics.planning.variants import equally_allocated
 from analysis.mathematics.sealing.seal import library_versions
-from analysis.mathematics.statistics import STATISTICS
+from analysis.mathematics.statistics import ESTIMATOR
 from analysis.mathematics.statistics.null import Null
 from analysis.records.design import Design
 from analysis.records.errors import Notice
@@ -43,11 +43,11 @@ def characteristics(
     """The core of a plan, against these sealed nulls of every statistic."""
     test, replays = design.test, None
     figures = _figures(design, nulls, nulls, budget.during("Measuring errors and power"))
-    tests = [_performance(name, "sealed", figures) for name in STATISTICS]
-    tests.append(_performance("aw_aipw", "nominal", figures))
+    tests = [_performance(name, "sealed", figures) for name in nulls]
+    tests.append(_performance(ESTIMATOR, "nominal", figures))
     ap_max = HighestCount(highest_ap(design), figures[0]["ap_max"], figures[1]["ap_max"])
 
-    if names := list(STATISTICS) if replay_all else [test.statistic] * (test.null == "replay"):
+    if names := list(nulls) if replay_all else [test.statistic] * (test.null == "replay"):
         sizing, replays = (
             Replaying.of(design, budget, names, p, replay_all) for p in (False, True)
         )
@@ -97,12 +97,11 @@ def stress_table(
 def _equal_allocation(design: Design, budget: Budget) -> EqualAllocation:
     equal = equally_allocated(design)
     budget = budget.share(equal, design.work() / equal.work() / 2)
-    replays = (
-        Replaying.of(equal, budget, ["lr"], power=True) if equal.test.null == "replay" else None
-    )
-    against = replays or cut_offs(equal, ["lr"], budget)
+    name, null = equal.test.statistic, equal.test.null
+    replays = Replaying.of(equal, budget, [name], power=True) if null == "replay" else None
+    against = replays or cut_offs(equal, [name], budget)
     figures = _figures(equal, against, against, budget)
-    test, one = _performance("lr", equal.test.null, figures), figures[1]
+    test, one = _performance(name, null, figures), figures[1]
     test = replace(test, power=sharpened(equal, test.power, budget, replays))
     return EqualAllocation(test, one["share_better"], one["regret"], names_best(equal, budget))
 

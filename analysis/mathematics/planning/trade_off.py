@@ -11,6 +11,7 @@ from analysis.mathematics.planning.results import Option, Plan, TradeOff
 from analysis.mathematics.planning.variants import Goal, try_out, with_policy
 from analysis.mathematics.policies import POLICIES, Policy, Scale
 from analysis.mathematics.simulation.chunks import run_chunks
+from analysis.mathematics.statistics import ESTIMATOR
 from analysis.records.design import Design, recommended
 from analysis.records.errors import DesignError
 
@@ -21,7 +22,7 @@ _BURN_INS = (0.0, 0.1, 0.25, 0.5)  # of the batches
 def trade_off(plan: Plan, goal: Goal | None, budget: Budget) -> TradeOff:
     design = plan.design
     sealed = {test.statistic: test.power for test in plan.tests if test.null == "sealed"}
-    rival = "aw_aipw" if sealed["aw_aipw"].exceeds(sealed[design.test.statistic], 0.02) else None
+    rival = ESTIMATOR if sealed[ESTIMATOR].exceeds(sealed[design.test.statistic], 0.02) else None
 
     def tried(designs: Sequence[Design], share: float, step: str) -> tuple[Option, ...]:
         part = budget.share(design, share, 1 / 10)
@@ -47,7 +48,7 @@ def is_own(design: Design, option: Option) -> bool:
     """Whether the option is the design as it stands."""
     policy = design.policy
     same = (option.floor, option.burn_in) == (policy.floor, policy.burn_in)
-    return option.policy == policy.kind and (same or policy.kind == "uniform")
+    return option.policy == policy.kind and (same or not design.adapts)
 
 
 def _grid(design: Design) -> list[Design]:
@@ -60,7 +61,7 @@ def _grid(design: Design) -> list[Design]:
     burn_ins = sorted({policy.burn_in, *(int(share * design.batches) for share in _BURN_INS)})
     # The first batch is allocated equally in any case.
     burn_ins = [b for b in burn_ins if b != 1] if policy.burn_in != 1 else burn_ins[1:]
-    kind = "thompson" if policy.kind == "uniform" else policy.kind
+    kind = policy.kind if design.adapts else "thompson"
     adaptive = [with_policy(design, kind, f, b) for b in burn_ins for f in floors]
     return [*adaptive, with_policy(design, "uniform")]
 

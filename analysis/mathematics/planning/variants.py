@@ -58,7 +58,7 @@ def as_recommended(design: Design) -> Design | None:
     """
     values, policy = recommended(len(design.arms)), design.policy
     del values["pacing"], values["test"]["two_sided"]
-    if policy.floor or policy.kind == "uniform":
+    if policy.floor or not design.adapts:
         if design.test.null == "replay" and STATISTICS[design.test.statistic].studentised:
             return None
         del values["policy"]

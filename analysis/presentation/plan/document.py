@@ -88,7 +88,7 @@ def summary(plan: Plan) -> list[Block]:
         f"{percent(primary.size)}{' for each arm' * (len(design.arms) > 2)}."
     )
     details = [f"{percent(plan.share_better, 0)} of participants get the better arm."]
-    if design.policy.kind != "uniform":
+    if design.adapts:
         details[0] += (
             f" Equal allocation would give it to {percent(1 / len(design.arms), 0)}, and have "
             f"{percent(equal.test.power, 0)} power."
@@ -170,7 +170,7 @@ def _tests(plan: Plan) -> Iterator[Block]:
         "Unless you set the number of simulations, the powers of the primary test and of equal "
         f"allocation come from more studies where their ± would be over {WANTED_ERROR}."
     )
-    if top.count and design.test.statistic == "ap" and design.policy.kind != "uniform":
+    if top.count and STATISTICS[design.test.statistic].discrete and design.adapts:
         notes.append(
             "P(AP = T), that all {:,} adaptive batches favour the arm, is {} with no difference "
             "and {} with the effect.".format(top.count, *_rates(top.size, top.power))
@@ -249,7 +249,9 @@ def _floor(option: Option) -> str:
 def _power(plan: Plan, option: Option) -> Estimate | None:
     """AP is always 0 under equal allocation."""
     return (
-        None if (option.policy, plan.design.test.statistic) == ("uniform", "ap") else option.power
+        None
+        if option.policy == "uniform" and STATISTICS[plan.design.test.statistic].discrete
+        else option.power
     )
 
 

@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterator
 
 from analysis.mathematics.planning.results import Plan
-from analysis.mathematics.policies import POLICIES
-from analysis.mathematics.statistics import STATISTICS
+from analysis.mathematics.policies.allocation import describe
+from analysis.mathematics.statistics import statistics_of
 from analysis.presentation.layout.blocks import Facts, Heading, Paragraph
 from analysis.presentation.layout.formats import count
 from analysis.presentation.layout.html import to_page
@@ -24,7 +24,7 @@ _METHOD = (
 def page(plan: Plan) -> str:
     """One file that needs no other."""
     design = plan.design
-    terms = [POLICIES[design.policy.kind].sentence, *(s.sentence for s in STATISTICS.values())]
+    terms = [describe, *(s.sentence for s in statistics_of(design).values())]
     versions = ", ".join(" ".join(pair) for pair in plan.versions.items())
     blocks = [
         *document.summary(plan),

@@ -14,6 +14,7 @@ from matplotlib.ticker import PercentFormatter
 from analysis.mathematics.planning.results import Option, Plan, TradeOff
 from analysis.mathematics.planning.trade_off import is_own
 from analysis.mathematics.policies import POLICIES
+from analysis.mathematics.statistics import STATISTICS
 from analysis.presentation.layout.blocks import Chart, Panel
 from analysis.presentation.layout.drawing import ACCENT, COLOURS, INK, MUTED, styled_figure
 from analysis.presentation.layout.formats import count, exact
@@ -75,7 +76,7 @@ def _floors(plan: Plan, grid: TradeOff, axes: Axes) -> None:
             label(option, exact(float(option.floor)), (10, 11), COLOURS[1])
             named = option.share_better
     for option in grid.options:
-        if option.policy == "uniform" and plan.design.test.statistic != "ap":  # AP is then always 0
+        if option.policy == "uniform" and not STATISTICS[plan.design.test.statistic].discrete:
             axes.plot(option.share_better, option.power, "s", color=INK, markersize=5)
             label(option, "equal", (0, 12), INK)
         if tags := ["yours"] * is_own(plan.design, option) + ["best"] * (option is grid.best):
