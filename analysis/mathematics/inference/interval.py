@@ -20,7 +20,7 @@ _USUAL_REPLAYS = 999
 _USUAL_SHIFTS = 12
 # For all hypotheses together, in the units of Design.work.
 _USUAL_WORK, _MOST_WORK = 3e8, 1e10
-_FEW, _WORK_AMONG_MANY = 3, 1.2e9
+_FEW, _WORK_AMONG_MANY = 3, 5e8
 _NOT_INVERTED = "The study is too large to replay at every shift."
 
 
