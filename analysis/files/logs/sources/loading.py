@@ -12,6 +12,8 @@ import zlib
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, TypeAlias
 
+import pyarrow as pa
+
 from analysis.files.logs import limits
 from analysis.files.logs.spelling import shown
 from analysis.records.errors import LogError
@@ -28,6 +30,7 @@ _PACKINGS: dict[bytes, tuple[str, Any]] = {
     b"\x1f\x8b": (".gz", gzip.open),
     b"BZh[1-9]1AY&SY": (".bz2", bz2.open),
     b"\xfd7zXZ\x00": (".xz", lzma.open),
+    rb"\x28\xb5\x2f\xfd": (".zst", lambda file: pa.input_stream(file, compression="zstd")),
 }
 ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, UnicodeError)
 _CHUNK_BYTES = 1 << 22
@@ -105,7 +108,7 @@ def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
 
 
 def decompressed(data: bytes) -> bytes:
-    """The contents of a gzip, bzip2 or xz file, as R's are; any other file as it is."""
+    """The contents of a gzip, bzip2, xz or zstd file, as R's are; any other file as it is."""
     for mark, (suffix, opener) in _PACKINGS.items():
         if re.match(mark, data):
             try:

@@ -51,13 +51,13 @@ def open_table(
         data = loading.decompressed(loading.read_member(archive, members[0]))
     if data.startswith(b"PAR1"):
         return read_parquet(data), None
-    if (table := read_statistical(data, options)) is not None:
-        return table, None
+    expected = [*arms, *filter(None, (options.arm, options.reward, options.batch, options.control))]
+    if (found := read_statistical(data, options, expected)) is not None:
+        return found
     for mark, kind in _OTHER_FORMATS.items():
         if data.startswith(mark):
             raise LogError(f"This is {kind}. Save the log as CSV, xlsx, JSON Lines or Parquet.")
-    named = [options.arm, options.reward, options.batch, options.control]
-    data, guessed = to_utf8(data, options.encoding, [*arms, *filter(None, named)])
+    data, guessed = to_utf8(data, options.encoding, expected)
     if _JSON.match(data):
         return read_json(data), guessed
     return read_delimited(data, options), guessed

@@ -11,6 +11,7 @@ import pytest
 from tests.analysis.files.logs.samples import (
     design_with,
     in_file_order,
+    notices,
     read,
     refusal,
     typed_back,
@@ -119,3 +120,58 @@ def test_an_r_file_gives_its_one_data_frame_or_the_one_that_is_named():
 
 def test_a_file_that_was_cut_short_is_refused(labelled):
     assert "can't be read" in refusal(labelled[:-60] if labelled[:1] == b"$" else labelled[:300])
+
+
+@pytest.mark.parametrize(
+    ("column", "rewards"),
+    [
+        ("big", [2, -3, None, 0]),
+        ("level", [10, None, 30, 10]),
+        ("listed", [1.5, None, None, 4]),
+        ("score#1", [1, 2, 3, 4]),
+        ("score#2", [5, 6, 7, 8]),
+    ],
+)
+def test_rs_rarer_kinds_of_column_give_their_values(column, rewards):
+    log = read(MADE_BY_R / "odd.rds", reward=column)
+    assert in_file_order(log, "reward") == rewards
+    assert in_file_order(log, "participants")[:2] == ["9007199254740993", "9007199254740992"]
+    assert in_file_order(log, "order") == [2, 1, 0, 3]
+    assert log.collected == ("2024-03-01", "2024-03-03")
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "cause"),
+    [
+        ("odd.rds", {}, "'score#1', 'score#2'"),
+        ("odd.rds", {"reward": "code"}, "column 'code': '<an R object>' is not a number"),
+        ("ascii64.rds", {"reward": "big"}, "Column 'big' is integer64"),
+        ("raw.RData", {}, "raw bytes"),
+    ],
+)
+def test_what_an_r_file_leaves_in_doubt_is_refused_by_name(name, flags, cause):
+    assert cause in refusal(MADE_BY_R / name, **flags)
+
+
+@pytest.mark.parametrize("name", ["workspace.RData", "zstd.rds", "list.rds"])
+def test_a_data_frame_is_found_beside_functions_in_a_list_and_under_zstd(name):
+    assert read(MADE_BY_R / name).reward.tolist() == [1.5, 2.5]
+
+
+def test_a_zstd_file_that_was_cut_short_is_refused():
+    assert "cut short" in refusal((MADE_BY_R / "zstd.rds").read_bytes()[:-20])
+
+
+@pytest.mark.parametrize("version", [114, 117])
+@pytest.mark.parametrize("arm", ["text", "coded"])
+def test_the_encoding_of_an_old_stata_file_is_named_or_guessed(version, arm):
+    letter, packed = "письмо".encode("cp1251").decode("latin-1"), io.BytesIO()
+    frame = pd.DataFrame({"text": ["control", letter], "coded": [0, 1], "score": [1, 2]})
+    labels = {"coded": {0: "control", 1: letter}}
+    frame.to_stata(packed, write_index=False, value_labels=labels, version=version)
+    data, arms = packed.getvalue(), ("control", "письмо")
+    assert read(data, arm=arm, encoding="cp1251").arms == arms
+    assert read(data, design_with(arms=list(arms)), arm=arm).arm.tolist() == [0, 1]
+    assert "read as cp1252" in notices(read(data, arm=arm))["encoding_assumed"]
+    assert "not in utf-8" in refusal(data, arm=arm, encoding="utf-8")
+    assert "is unknown" in refusal(data, arm=arm, encoding="cp9")
