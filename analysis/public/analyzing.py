@@ -15,16 +15,21 @@ from analysis.records.design.files import DesignSource
 from analysis.records.errors import ArmwiseError
 from analysis.records.progress import Progress, silent
 
+_SEALED = "The study was sealed and run that way, so leave the flag out."
+_UNSEALED = "Leave the flag out, or set reward.higher_is_better = false in the design."
+
 
 def analyze(
     source: Source,
     design: DesignSource | None = None,
     *,
+    lower_is_better: bool = False,
     progress: Progress = silent,
     **reading: object,
 ) -> PrintedResults:
     """Test a study from its bundle, or from a log and, if there is one, its design.
 
+    `lower_is_better` is for a log without a design, whose rewards are costs, errors or the like.
     The other keywords are the flags of `armwise analyze`, such as `reward="rating"`.
     """
     options = _options(reading)
@@ -34,16 +39,28 @@ def analyze(
         if is_bundle(source):
             bundle = read_bundle(source)
             _refuse_overrides(bundle.seal.design, checked, options)
+            _check_direction(bundle.seal.design, lower_is_better, _SEALED)
             return printed(
                 analyze_log(bundle.log, seal=bundle.seal, seed=bundle.seed, progress=progress)
             )
-    return printed(analyze_log(read_log(source, checked, options), checked, progress=progress))
+    _check_direction(checked, lower_is_better, _UNSEALED)
+    log = read_log(source, checked, options)
+    lower = lower_is_better and checked is None
+    return printed(analyze_log(log, checked, lower_is_better=lower, progress=progress))
+
+
+def _check_direction(design: Design | None, lower_is_better: bool, remedy: str) -> None:
+    if lower_is_better and design is not None and design.reward.higher_is_better:
+        raise ArmwiseError(
+            f"--lower-is-better contradicts the design, where higher rewards are better. {remedy}"
+        )
 
 
 def _options(reading: dict[str, object]) -> ReadOptions:
     names = [field.name for field in fields(ReadOptions)]
     if unknown := sorted(reading.keys() - names):
-        raise TypeError(f"analyze() has no argument {unknown[0]!r}. It takes {', '.join(names)}.")
+        known = ", ".join([*names, "lower_is_better"])
+        raise TypeError(f"analyze() has no argument {unknown[0]!r}. It takes {known}.")
     return ReadOptions(**cast("dict[str, Any]", reading))
 
 

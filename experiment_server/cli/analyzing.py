@@ -41,6 +41,12 @@ def analyze(
         ),
     ] = None,
     as_json: JsonFlag = False,
+    lower_is_better: Annotated[
+        bool,
+        typer.Option(
+            "--lower-is-better", help="For a log without a design: the rewards are costs or errors."
+        ),
+    ] = False,
     arm: Annotated[str | None, _column("The assigned arms.")] = None,
     reward: Annotated[str | None, _column("The rewards.")] = None,
     batch: Annotated[str | None, _column("The batches, or `none`.")] = None,
@@ -87,6 +93,7 @@ def analyze(
         results = analysis.analyze(
             log_or_bundle,
             design,
+            lower_is_better=lower_is_better,
             progress=progress,
             arm=arm,
             reward=reward,
