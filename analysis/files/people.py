@@ -1,6 +1,6 @@
 """Rosters and files of outcomes: a row for each participant, taken whole or not at all."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
@@ -10,6 +10,7 @@ from analysis.files.logs.fields.participants import id_column
 from analysis.files.logs.fields.rewards import suspect_codes
 from analysis.files.logs.fields.roles import called, find_column
 from analysis.files.logs.fields.variables import Kind, declared_column, read_cells
+from analysis.files.logs.limits import Bounds
 from analysis.files.logs.options import ReadOptions
 from analysis.files.logs.selection import select_rows
 from analysis.files.logs.sources.loading import Source
@@ -24,6 +25,7 @@ from analysis.records.design.limits import MAX_TEXT_LENGTH
 from analysis.records.errors import LogError, Notice
 
 _DEFAULTS = ReadOptions()
+MAX_ROWS, MOST_BAD_ROWS = 200_000, 100
 _IN_FULL = 20
 _ROUNDED_ID = r"[0-9][.,][0-9]+[eE]\+[0-9]+"
 
@@ -47,16 +49,42 @@ class Person(NamedTuple):
 
 
 class BadRows(LogError):
-    """A file that was not taken. The message explains the first rows and names all the others."""
+    """A file that was not taken. `problems` are those of the first of its `count` bad rows."""
 
-    def __init__(self, problems: Iterable[Problem], unit: str = "line") -> None:
-        self.problems = sorted(problems, key=lambda problem: problem[0])
-        count = len({line for line, _ in self.problems})
+    def __init__(self, problems: Sequence[Problem], count: int, unit: str = "line") -> None:
+        lines = sorted({line for line, _ in problems})[:MOST_BAD_ROWS]
+        self.problems = sorted((p for p in problems if p[0] <= lines[-1]), key=lambda p: p[0])
+        self.count = count
         told = [f"Nothing was taken from the file. Bad rows: {count:,}."]
         told += [f"{unit.capitalize()} {line}: {why}" for line, why in self.problems[:_IN_FULL]]
         if others := sorted({line for line, _ in self.problems[_IN_FULL:]}):
-            told.append(f"Also {unit}s {_ranges(others)}.")
+            more = f", and {count - len(lines):,} more" if count > len(lines) else ""
+            told.append(f"Also {unit}s {_ranges(others)}{more}.")
         super().__init__("\n".join(told))
+
+
+class _Problems:
+    """Which rows are bad, and in words what is wrong with the first that each check finds."""
+
+    def __init__(self, table: Table) -> None:
+        self.bad = np.zeros(len(table.lines), bool)
+        self.told: list[Problem] = []
+        self._lines = table.lines
+
+    def add(self, rows: Bools, words: Callable[[int], str]) -> None:
+        self.bad |= rows
+        first = np.flatnonzero(rows)[:MOST_BAD_ROWS].tolist()
+        self.told += [(int(self._lines[row]), words(row)) for row in first]
+
+    def note(self, column: Column, cells: Bools, problem: str) -> None:
+        """Add the rows that hold one of these distinct cells."""
+
+        def words(row: int) -> str:
+            word = column.texts[column.codes[row]].as_py()
+            subject = shown(word) if word else "an empty cell"
+            return f"{subject} in column {shown(column.name)} {problem}"
+
+        self.add(cells[column.codes], words)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,11 +108,23 @@ def read_people(
     design: Design,
     holding: Literal["roster", "outcomes"],
     options: ReadOptions = _DEFAULTS,
+    most_rows: int = MAX_ROWS,
 ) -> People:
     """A roster's ids and covariates, or the ids, rewards and outcomes of a file of outcomes."""
     levels = [level for kind in design.covariates.values() if kind != "number" for level in kind]
     notices: list[Notice] = []
-    table = select_rows(tidy(open_table(source, options, levels)[0]), options, notices)
+    bounds = Bounds(most_rows, cells=10_000_000, text_bytes=50_000_000, line_bytes=1_000_000)
+    table = tidy(open_table(source, options, levels, bounds)[0])
+    if table.cut_at is not None:
+        raise LogError(
+            f"The file seems to end in mid-row, on {table.unit} {table.cut_at}, so nothing was "
+            "taken. Save it again. If that row is whole, give it all its cells and a line break."
+        )
+    # A variable called `mode` marks no test runs.
+    declared = replace(options, covariate=(*design.covariates, *design.outcomes))
+    table = select_rows(table, declared, notices)
+    if len(table.lines) > most_rows:
+        raise bounds.too_many_rows()
     roster = holding == "roster"
     kinds: Mapping[str, Kind] = design.covariates if roster else design.outcomes
     found = {name: declared_column(table, name, "x_" if roster else "y_") for name in kinds}
@@ -105,16 +145,17 @@ def read_people(
     if not len(table.lines):
         raise LogError("The file has a header and no rows.")
 
-    problems: list[Problem] = []
+    problems = _Problems(table)
     who = _ids(ids, problems)
     earned = [None] * len(who) if rewards is None else _rewards(rewards, design, options, problems)
+    read = {name: _values(each, kinds[name], options, problems) for name, each in columns.items()}
+    if problems.told:
+        raise BadRows(problems.told, int(problems.bad.sum()), table.unit)
     values: list[dict[str, float | str]] = [{} for _ in who]
-    for name, column in columns.items():
-        for row, value in zip(values, _values(column, kinds[name], options, problems), strict=True):
+    for name, cells in read.items():
+        for row, value in zip(values, cells, strict=True):
             if value is not None:
                 row[name] = value
-    if problems:
-        raise BadRows(problems, table.unit)
     rows = [
         Person(line, person, reward, given if roster else {}, {} if roster else given)
         for line, person, reward, given in zip(
@@ -132,67 +173,56 @@ def _reward_column(table: Table, options: ReadOptions) -> Column | None:
     return column if column and (options.reward or column.name.lower().endswith("reward")) else None
 
 
-def _ids(column: Column, problems: list[Problem]) -> list[str]:
-    _note(problems, column, column.blank | column.matching(r"[\pP\pS]+"), "is no id.")
-    _note(problems, column, column.among(SUMS), "looks like a row of totals. Remove the row.")
-    _note(
-        problems,
+def _ids(column: Column, problems: _Problems) -> list[str]:
+    problems.note(column, column.blank | column.matching(r"[\pP\pS]+"), "is no id.")
+    problems.note(column, column.among(SUMS), "looks like a row of totals. Remove the row.")
+    problems.note(
         column,
         column.matching(_ROUNDED_ID),
         "is an id that a spreadsheet has rounded. Format the column as text, and fill it again.",
     )
     ids = [column.unescaped[code] for code in column.codes.tolist()]
-    first: dict[str, int] = {}
-    for line, person, blank in zip(
-        column.table.lines.tolist(), ids, column.blank[column.codes], strict=True
-    ):
-        if first.setdefault(person, line) != line and not blank:
-            problems.append(
-                (line, f"{shown(person)} is on {column.table.unit} {first[person]} too.")
-            )
+    seen: dict[str, int] = {}
+    first = np.array([seen.setdefault(person, row) for row, person in enumerate(ids)])
+    problems.add(
+        (first != np.arange(len(ids))) & ~column.blank[column.codes],
+        lambda row: f"{shown(ids[row])} is on {column.table.place(first[row])} too.",
+    )
     return ids
 
 
 def _rewards(
-    column: Column, design: Design, options: ReadOptions, problems: list[Problem]
+    column: Column, design: Design, options: ReadOptions, problems: _Problems
 ) -> list[Any]:
     values, bad, problem = read_cells(column, "number", options)
-    _note(problems, column, bad, problem)
+    problems.note(column, bad, problem)
     values[bad] = np.nan
     refusals = np.array([None if v != v else design.reward.refusal(v) for v in values.tolist()])
     for refusal in set(refusals) - {None}:
-        _note(problems, column, refusals == refusal, f"{refusal}.")
+        problems.note(column, refusals == refusal, f"{refusal}.")
     if not refusals.astype(bool).any() and None in (design.reward.min, design.reward.max):
-        _note(
-            problems,
+        problems.note(
             column,
-            suspect_codes(values, options),
+            suspect_codes(column, values, design.reward, options),
             "looks like a code for no answer. If so, leave the cell blank; if it is a reward, "
             "send its row in a file of its own.",
         )
     return [None if value != value else value for value in values[column.codes].tolist()]
 
 
-def _values(column: Column, kind: Kind, options: ReadOptions, problems: list[Problem]) -> list[Any]:
+def _values(column: Column, kind: Kind, options: ReadOptions, problems: _Problems) -> list[Any]:
     distinct: list[Any]
     if kind == "text":
         distinct = [word or None for word in column.unescaped]
         long = np.array([len(word) > MAX_TEXT_LENGTH for word in column.unescaped])
-        _note(problems, column, long, f"is over the limit of {MAX_TEXT_LENGTH:,} characters.")
+        problems.note(column, long, f"is over the limit of {MAX_TEXT_LENGTH:,} characters.")
     else:
         values, bad, problem = read_cells(column, kind, options)
-        _note(problems, column, bad, problem)
+        problems.note(column, bad, problem)
         distinct = [None if value != value else value for value in values.tolist()]
         if not isinstance(kind, str):
             distinct = [None if at is None else kind[int(at)] for at in distinct]
     return [distinct[code] for code in column.codes.tolist()]
-
-
-def _note(problems: list[Problem], column: Column, cells: Bools, problem: str) -> None:
-    for row in np.flatnonzero(cells[column.codes]):
-        word = column.words[column.codes[row]]
-        subject = f"{shown(word) if word else 'an empty cell'} in column {shown(column.name)}"
-        problems.append((int(column.table.lines[row]), f"{subject} {problem}"))
 
 
 def _no_column(table: Table, what: str) -> LogError:

@@ -48,7 +48,7 @@ def unescape_reason(cell: str) -> str:
 
 def narrowed(text: str) -> str:
     """Text with the full-width letters and digits of East Asian keyboards as plain ones."""
-    return text.translate(_FULL_WIDTH)
+    return text if text.isascii() else text.translate(_FULL_WIDTH)
 
 
 def slug(name: str) -> str:
@@ -56,9 +56,17 @@ def slug(name: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFC", narrowed(name)).casefold()))
 
 
+def name_words(name: str) -> str:
+    """The words of a heading such as `schoolID_2`, in lower case with a space between them."""
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", narrowed(name))
+    return " ".join(re.findall(r"[^\W\d_]+", parted)).casefold()
+
+
 def printed(text: str) -> str:
     """A user's text, short and free of control characters. A flag accepts it in this form too."""
     short = text if len(text) <= 60 else f"{text[:37]}…{text[-22:]}"
+    if short.isprintable():
+        return short
     return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in short)
 
 

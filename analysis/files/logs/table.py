@@ -127,6 +127,8 @@ class Table:
     """Its title, if the table is a workbook's sheet."""
     other_sheets: bool = False
     """Whether that workbook has data elsewhere too."""
+    cut_at: int | None = None
+    """Where the file ends in mid-row, if it does. That row is not in the table."""
 
     labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """For some columns, by name, the label of each code."""

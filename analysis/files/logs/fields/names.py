@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from functools import cache
 
 from analysis.files.logs.spelling import NO, YES, narrowed, printed, slug, unescape
 
@@ -23,7 +24,12 @@ def fold(name: str) -> str:
 
 def match(name: str, names: Sequence[str]) -> int | None:
     """The position of the one of `names` that is spelled most like `name`, if any is."""
-    return _first_unique(name, names, (str, lambda text: fold(unescape(text)), _value, printed))
+    return matcher(names)(name)
+
+
+def matcher(names: Sequence[str]) -> Callable[[str], int | None]:
+    """`match` for many names in turn."""
+    return _first_unique(names, (str, lambda text: fold(unescape(text)), _value, printed))
 
 
 def match_header(name: str, labels: Sequence[str]) -> int | None:
@@ -31,7 +37,7 @@ def match_header(name: str, labels: Sequence[str]) -> int | None:
     found = match(name, labels)
     if found is not None:
         return found
-    return _first_unique(name, labels, (slug, lambda text: _value(_ARM_PREFIX.sub("", text))))
+    return _first_unique(labels, (slug, lambda text: _value(_ARM_PREFIX.sub("", text))))(name)
 
 
 def same_value(name: str) -> Callable[[str], bool]:
@@ -46,14 +52,22 @@ def natural(name: str) -> list[tuple[int, str]]:
 
 
 def _first_unique(
-    name: str, names: Sequence[str], keys: Sequence[Callable[[str], object]]
-) -> int | None:
-    for key in keys:
-        wanted = key(name)
-        found = [index for index, other in enumerate(names) if key(other) == wanted != ""]
-        if len(found) == 1:
-            return found[0]
-    return None
+    names: Sequence[str], keys: Sequence[Callable[[str], object]]
+) -> Callable[[str], int | None]:
+    @cache
+    def positions(step: int) -> dict[object, int | None]:
+        found: dict[object, int | None] = {"": None}
+        for index, key in enumerate(map(keys[step], names)):
+            found[key] = None if key in found else index
+        return found
+
+    def find(name: str) -> int | None:
+        for step, key in enumerate(keys):
+            if (index := positions(step).get(key(name))) is not None:
+                return index
+        return None
+
+    return find
 
 
 def _value(name: str) -> object:

@@ -20,6 +20,7 @@ from analysis.files.logs.spelling import (
     unescape_reason,
 )
 from analysis.files.logs.table import Column, Table
+from analysis.files.logs.tools import prolific
 from analysis.records.arrays import Bools, Floats, Ints
 from analysis.records.design.limits import MAX_REWARD
 from analysis.records.design.model import Reward
@@ -31,7 +32,7 @@ _UNKNOWN = -1
 _KIN = {
     "rewarded": "complete completed finished done ok approved submitted awaitingreview "
     "partiallyapproved live",
-    "pending": "active inprogress started assigned",
+    "pending": "active inprogress started assigned reserved working unknown",
     "expired": "timedout timeout",
     "released": "returned abandoned cancelled canceled withdrawn rejected screenedout",
 }
@@ -42,9 +43,12 @@ _STATUS_OF = {word: index for index, word in enumerate(STATUSES)} | {
 _TELLING = {
     *STATUSES,
     *("complete", "completed", "approved", "timedout", "timeout", "returned"),
-    *("awaitingreview", "screenedout"),
+    *("awaitingreview", "partiallyapproved", "screenedout"),
 }
-_MISSING_CODES = (-9999, -999, -99, -98, -97, -88, -77, -66, -9, 77, 88, 97, 98, 99, 998, 999, 9999)
+_MISSING_CODES = (
+    *(-999999, -99999, -9999, -9998, -999, -998, -888, -777, -99, -98, -97, -88, -77, -66, -9),
+    *(77, 88, 97, 98, 99, 777, 888, 997, 998, 999, 7777, 8888, 9997, 9998, 9999, 99999, 999999),
+)
 
 
 class Rewards(NamedTuple):
@@ -66,7 +70,10 @@ def status_column(table: Table, options: ReadOptions) -> Column | None:
         for position, column in columns.items()
         if not len(table.lines)
         or _TELLING.intersection(map(slug, column.words))
-        or (table.slugs[position].endswith("tstatus") and max(map(_status, column.words)) >= 0)
+        or (
+            (table.slugs[position].endswith("tstatus") or prolific.TOOL.recognises(table.slugs))
+            and max(map(_status, column.words)) >= 0
+        )
     ]
     found = [position for position in found if table.slugs[position] == "status"] or found
     return columns[the_one(table, found, "status")] if found else None
@@ -86,7 +93,7 @@ def read_rewards(
     values = _values(counted, options, notices)
     vouched = statuses is not None and "rewarded" in statuses.words
     if not vouched:
-        _refuse_missing_code(counted, values, options)
+        _refuse_missing_code(counted, values, rule, options)
     _check_range(counted, values, rule)
     rewards, left_out = values[counted.codes], {}
     if statuses is not None:
@@ -224,19 +231,48 @@ def _refuse_non_answers(column: Column, blank: Bools, options: ReadOptions) -> N
         )
 
 
-def suspect_codes(values: Floats, options: ReadOptions) -> Bools:
-    """Which values are a -99 or the like that lies far from every other."""
-    suspect = np.isin(values, _MISSING_CODES) & (NONE not in options.missing_codes)
+def suspect_codes(
+    column: Column, values: Floats, rule: Reward | None, options: ReadOptions
+) -> Bools:
+    """(D,) which values are a -99, a -1 or the like that lies apart from every other."""
+    if NONE in options.missing_codes:
+        return np.zeros(len(values), bool)
+    suspect = np.isin(values, _MISSING_CODES)
     others = values[~suspect & ~np.isnan(values)]
-    if not suspect.any() or len(others) < 2:
+    if len(others) < 2:
         return np.zeros_like(suspect)
     low, high = others.min(), others.max()
-    far = (np.abs(values) > 4 * max(high, -low)) | ((values < 0) & (low >= 0))
-    return np.asarray(suspect & far)
+    suspect &= (np.abs(values) > 4 * max(high, -low)) | ((values < 0) & (low >= 0))
+    # A design's lowest reward settles whether -1 is one.
+    if low < 0 and (rule is None or rule.min is None):
+        rest = np.where(suspect, np.nan, values)
+        if _negatives_are_codes(rest[column.codes]):
+            suspect |= rest < 0
+    return suspect
 
 
-def _refuse_missing_code(column: Column, values: Floats, options: ReadOptions) -> None:
-    suspect, known = suspect_codes(values, options), options.missing_codes
+def _negatives_are_codes(rewards: Floats) -> bool:
+    """Whether all below 0 are -1 to -9, and stand apart as the low end of a scale would not."""
+    codes, others = rewards[rewards < 0], rewards[rewards >= 0]
+    points, counts = np.unique(others, return_counts=True)
+    if len(points) < 3 or not np.isin(codes, range(-9, 0)).all():
+        return False
+    if (points % 1 == 0).all() and points[-1] < max(4, 2 - codes.min()):
+        return False  # such as -3 to 3, which may have no 0
+    most = np.unique(codes, return_counts=True)[1].max()
+    if most < 3 and -1 not in codes and points[0] < 100:
+        return False
+    low, high = np.percentile(others, (25, 75))
+    far = points[0] - codes.max() > max(2, high - low) or points[0] >= 100
+    skips_zero = points[0] > 0 and most >= 2 and most + counts[0] >= 5
+    piled = len(points) >= 10 and most == len(codes) and most > 2 * counts[:2].sum()
+    return bool(far or skips_zero or piled)
+
+
+def _refuse_missing_code(
+    column: Column, values: Floats, rule: Reward | None, options: ReadOptions
+) -> None:
+    suspect, known = suspect_codes(column, values, rule, options), options.missing_codes
     if suspect.any():
         others, codes = values[~suspect], [f"{code:g}" for code in np.unique(values[suspect])]
         column.refuse(

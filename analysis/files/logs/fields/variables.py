@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.files.logs.fields.names import fold, match, natural, plain
+from analysis.files.logs.fields.names import fold, matcher, natural, plain
 from analysis.files.logs.fields.numbers import read_numbers
 from analysis.files.logs.fields.rewards import missing_cells
 from analysis.files.logs.fields.roles import called, named_column, the_one
@@ -43,9 +43,9 @@ def read_cells(column: Column, kind: Kind, options: ReadOptions) -> Cells:
     if not isinstance(kind, str):
         blank = column.blank | column.among(frozenset(options.missing_codes))
         # A level may be called "none" or "NA", so the levels come before the blanks.
-        values = np.array([match(word, kind) for word in column.unescaped], float)
+        values = np.array(list(map(matcher(kind), column.unescaped)), float)
         if column.labels is not column.words:
-            labelled = np.array([match(label, kind) for label in column.labels], float)
+            labelled = np.array(list(map(matcher(kind), column.labels)), float)
             values = np.where(np.isnan(labelled), values, labelled)
         return Cells(values, np.isnan(values) & ~blank, f"is not one of {listed(kind)}.")
     values = read_numbers(column, options.decimal)

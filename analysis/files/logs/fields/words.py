@@ -16,7 +16,7 @@ from analysis.records.arrays import Bools, Floats
 
 NO_ANSWER = re.compile(
     r"\b(do ?n.?t know|dk|refus\w+|not applicable|n/a|prefer not|no answer|not answered|missing|"
-    r"consent_revoked|data_expired|"
+    r"consent_revoked|data_expired|(?<=^-)oth(?=-$)|"
     r"skipped|not asked|weiß nicht|keine angabe|no sabe|ne sai[st] pas)\b",
     re.IGNORECASE,
 )
@@ -93,13 +93,23 @@ def scale_advice(column: Column, cells: Bools, numbers: Floats, options: ReadOpt
     stray = options.scale is None and np.isfinite(numbers).any() and len(words) < 2
     if len(spelled) > _MOST_WORDS or (stray and not _agreement(words)):
         return None
-    points = None if options.scale else _agreement(words)
+    points = _code_numbers(words) or (None if options.scale else _agreement(words))
     given = sorted(zip(points or range(1, len(words) + 1), words, strict=True))
     pairs = [options.scale.strip(",; ")] if options.scale else []
     pairs += [f"{printed(word)}={point}" for point, word in given]
     pairs += [f"{printed(word)}=NA" for word in spelled.values() if word not in words]
     check = "checking the numbers" if points else "with your own for those made up here"
     return f"Give each word its number, {check}: {flag('scale', ','.join(pairs))}"
+
+
+def _code_numbers(words: Sequence[str]) -> list[int] | None:
+    """The numbers within codes such as AO01 and AO03, or the places of letters in the alphabet."""
+    if all(re.fullmatch("[A-Ja-j]", word) for word in words):
+        return [ord(word.lower()) - ord("a") + 1 for word in words]
+    parts = [re.fullmatch(r"(\D+)([0-9]{1,4})", word) for word in words]
+    found = [part for part in parts if part]
+    alike = len(found) == len(words) and len({part[1].casefold() for part in found}) == 1
+    return [int(part[2]) for part in found] if alike else None
 
 
 def _agreement(words: Sequence[str]) -> list[int] | None:

@@ -2,7 +2,8 @@
 
 import codecs
 import re
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
 
 from analysis.files.logs.spelling import shown
 from analysis.records.errors import LogError
@@ -38,7 +39,7 @@ def to_utf8(data: bytes, encoding: str | None, expected: Sequence[str]) -> tuple
     elif not data.isascii() and not _is_utf8(data):
         pages = ("utf-8", *_CODE_PAGES) if _mostly_utf8(data) else _CODE_PAGES
         guessed = max(pages, key=lambda page: _found(data, page, expected))
-        data = data.decode(guessed, errors="surrogateescape").translate(_STRAY_BYTES).encode()
+        data = b"".join(map(_encoded, _pieces(data, guessed, "surrogateescape")))
     if (position := data.find(b"\0")) >= 0:
         line = data.count(b"\n", 0, position) + 1
         raise LogError(
@@ -74,9 +75,22 @@ def _recode(data: bytes, encoding: str) -> bytes:
         ) from None
 
 
+def _pieces(data: bytes, encoding: str, errors: str) -> Iterator[str]:
+    """The text a piece at a time, since Python may need four bytes for each letter of the whole."""
+    starts = range(0, len(data), _SAMPLE_BYTES)
+    return codecs.iterdecode((data[at : at + _SAMPLE_BYTES] for at in starts), encoding, errors)
+
+
+def _encoded(text: str) -> bytes:
+    try:
+        return text.encode()
+    except UnicodeEncodeError:  # translating is slow, and seldom needed
+        return text.translate(_STRAY_BYTES).encode()
+
+
 def _is_utf8(data: bytes) -> bool:
     try:
-        data.decode()
+        deque(_pieces(data, "utf-8", "strict"), maxlen=0)
     except UnicodeDecodeError:
         return False
     return True
@@ -84,9 +98,11 @@ def _is_utf8(data: bytes) -> bool:
 
 def _mostly_utf8(data: bytes) -> bool:
     """As when some text from an older program was pasted in."""
-    valid = data.decode(errors="ignore")
-    letters = len(valid) - len(valid.encode("ascii", errors="ignore"))
-    return letters >= len(data) - len(valid.encode())
+    letters, stray = 0, len(data)
+    for valid in _pieces(data, "utf-8", "ignore"):
+        letters += len(valid) - len(valid.encode("ascii", errors="ignore"))
+        stray -= len(valid.encode())
+    return letters >= stray
 
 
 def _found(data: bytes, page: str, expected: Sequence[str]) -> int:

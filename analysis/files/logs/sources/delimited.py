@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice, pairwise
 
 import numpy as np
@@ -13,54 +14,85 @@ import pyarrow.csv
 
 from analysis.files.logs import limits
 from analysis.files.logs.options import ReadOptions
+from analysis.files.logs.sources.ending import FEWEST_ROWS, ends_in_mid_row, without_last_row
 from analysis.files.logs.sources.grid import Record, collect, filled
-from analysis.files.logs.sources.header import HEAD_ROWS, check_title, find_header
+from analysis.files.logs.sources.header import check_title, find_header, head_of
 from analysis.files.logs.table import Table
 from analysis.records.arrays import Ints
 from analysis.records.errors import LogError
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _LINE_END = re.compile(r"\r\n?|\n")
+_TAIL_BYTES = 1 << 20
 
 
 class _BrokenQuote(LogError):
     pass
 
 
-def read_delimited(data: bytes, options: ReadOptions) -> Table:
+def read_delimited(data: bytes, options: ReadOptions, bounds: limits.Bounds) -> Table:
     """The table in UTF-8 text."""
     if not data or data.isspace():
         raise LogError("The log is empty: it has not even a header.")
-    limits.check_lines(data)
+    limits.check_lines(data, bounds)
     # The limit is global, so it is only ever raised.
     csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_LINE_BYTES))
     separator = max(_SEPARATORS, key=lambda candidate: _fit(data, candidate, options))
+    if start := _unfinished_row(data, separator):
+        table = read_delimited(data[:start], options, bounds)
+        return replace(table, cut_at=data.count(b"\n", 0, start) + 1)
     try:
-        return _read(data, separator, options)
+        return _read(data, separator, options, bounds)
     except _BrokenQuote:
         # The csv module takes neither spaces after a quoted cell nor R's \" inside one.
         mark = re.escape(separator.encode())
         mended = re.sub(b'" +(?=[\r\n%b]|$)' % mark, b'"', data.replace(b'\\"', b'""'))
-        return _read(mended, separator, options)
+        return _read(mended, separator, options, bounds)
 
 
-def _read(data: bytes, separator: str, options: ReadOptions) -> Table:
+def _unfinished_row(data: bytes, separator: str) -> int:
+    """Where the last line starts, if the file ends on it within a quoted cell; else 0."""
+    start = data.rfind(b"\n") + 1
+    line = data[start:]
+    opened = re.search(b'(^|%b)"([^"]|"")*+$' % re.escape(separator.encode()), line)
+    if not opened or b"\r" in line or b'\\"' in line or line.count(b'"') % 2 == 0:
+        return 0
+    whole = data.count(b"\n") > FEWEST_ROWS and data.count(b'"', 0, start) % 2 == 0
+    return start if whole else 0
+
+
+def _read(data: bytes, separator: str, options: ReadOptions, bounds: limits.Bounds) -> Table:
     head = _head(data, separator)
     position, _ = find_header(head, options)
     check_title(head, position, "line")
     line, names = head[position]
+    bounds.check_shape(0, len(names))
     body = head[position + 1 :]
     if _has_row_names(data, separator, names, body, options):
         names = ["", *names]
     first_line = body[0][0] if body else line + 1
-    cells, lines = _read_regular(data, separator, len(names), first_line) or collect(
-        _body(data, separator, len(names), first_line), len(names), "line"
+    cells, lines = _read_regular(data, separator, len(names), first_line, bounds) or collect(
+        _body(data, separator, len(names), first_line), len(names), "line", bounds
     )
     # In our own log, a cell such as "0,5" is somebody's text.
     ours = separator == "," and "used_from_batch" in names
     decimal = "." if ours else _decimal_mark(body, separator)
     mark = "," if separator == " " else separator
-    return Table(names, cells, lines, unit="line", escaped=True, decimal=decimal, separator=mark)
+    table = Table(names, cells, lines, unit="line", escaped=True, decimal=decimal, separator=mark)
+    return without_last_row(table) if _breaks_off(data, separator, table, body) else table
+
+
+def _breaks_off(data: bytes, separator: str, table: Table, body: Sequence[Record]) -> bool:
+    """Whether the last line is a row of its own that was cut short."""
+    tail = data[-_TAIL_BYTES:]
+    last = tail.rstrip(b"\r\n").splitlines()[-1:]
+    if len(body) < 2 or not last or last[0].count(b'"') % 2 or len(last[0]) > _TAIL_BYTES - 9:
+        return False
+    widths = [len(cells) for line, cells in body if line != table.lines[-1:].sum()]
+    return any(
+        ends_in_mid_row(table, cells, min(widths), ended=tail.endswith((b"\n", b"\r")))
+        for _, cells in _records(last[0], separator, strict=False)
+    )
 
 
 def _records(data: bytes, separator: str, first_line: int = 1, *, strict: bool) -> Iterator[Record]:
@@ -102,7 +134,7 @@ def _body(data: bytes, separator: str, width: int, first_line: int) -> Iterator[
 
 
 def _head(data: bytes, separator: str) -> list[Record]:
-    return list(islice(_records(data, separator, strict=False), HEAD_ROWS))
+    return head_of(_records(data, separator, strict=False))
 
 
 def _fit(data: bytes, separator: str, options: ReadOptions) -> tuple[float, ...]:
@@ -153,13 +185,15 @@ def _may_be_split_decimals(rows: Sequence[Sequence[str]]) -> bool:
 
 
 def _read_regular(
-    data: bytes, separator: str, width: int, first_line: int
+    data: bytes, separator: str, width: int, first_line: int, bounds: limits.Bounds
 ) -> tuple[list[pa.ChunkedArray], Ints] | None:
     """The fast way, for a file with one whole row on each line; None for any other."""
     if data.endswith((b"\n\n", b"\n\r\n")):
         data = data.rstrip(b"\r\n")
     count = data.count(b"\n") + (not data.endswith(b"\n")) - (first_line - 1)
     limits.check_shape(count, width)
+    if not bounds.fits(count, width):
+        return None  # the lines may be empty, or parts of one row
     last_line = data[data.rfind(b"\n", 0, -1) + 1 :]
     odd_quotes = b'"' in data and any(
         f'{before}"'.encode() in data for before in (f"{separator} ", "\n ", "  ", "\\")

@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 import pyarrow as pa
 
-from analysis.files.logs import limits
+from analysis.files.logs.limits import Bounds
 from analysis.files.logs.spelling import shown
 from analysis.records.arrays import Ints
 from analysis.records.errors import LogError
@@ -22,16 +22,18 @@ def filled(cells: Sequence[str]) -> int:
     return sum(1 for cell in cells if cell.strip())
 
 
-def collect(records: Iterable[Record], width: int, unit: str) -> tuple[list[pa.ChunkedArray], Ints]:
+def collect(
+    records: Iterable[Record], width: int, unit: str, bounds: Bounds
+) -> tuple[list[pa.ChunkedArray], Ints]:
     """The records as `width` columns, short ones padded, and the place of each."""
-    records = iter(records)
+    records = (record for record in records if any(record[1]))
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     places = [np.empty(0, np.int64)]
     total = 0
     # Few rows at a time, so that Python's own copies of the cells stay few.
     while group := list(islice(records, max(100, _CELLS_AT_ONCE // width))):
         total += len(group)
-        limits.check_shape(total, width)
+        bounds.check_shape(total, width)
         rows = [cells if len(cells) == width else _fit(p, cells, width, unit) for p, cells in group]
         for column, cells in zip(chunks, zip(*rows, strict=True), strict=True):
             column.append(pa.array(cells, pa.string()))

@@ -1,9 +1,10 @@
 """Finding the header among the first rows, where a title may stand above it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from analysis.files.logs.fields.roles import recognised
+from analysis.files.logs.limits import MAX_COLUMNS
 from analysis.files.logs.options import ReadOptions
 from analysis.files.logs.sources.grid import Record, filled
 from analysis.files.logs.spelling import slug
@@ -13,7 +14,22 @@ from analysis.records.errors import LogError
 HEAD_ROWS = 100
 """The header is looked for in this many rows."""
 
+_HEAD_CELLS, _HEAD_LETTERS, _FEWEST_HEAD_ROWS = 50_000, 2_000_000, 4
 _NUMBER = re.compile(r"\s*[+-]?[\d.,]*\d\s*")
+
+
+def head_of(records: Iterable[Record]) -> list[Record]:
+    """The rows among which the header is looked for: fewer, if they are very wide."""
+    head: list[Record] = []
+    cells = letters = 0
+    for place, row in records:
+        row = row[: MAX_COLUMNS + 1]  # still enough to be refused
+        head.append((place, row))
+        cells, letters = cells + len(row), letters + sum(map(len, row))
+        large = cells > _HEAD_CELLS or letters > _HEAD_LETTERS
+        if len(head) == HEAD_ROWS or (large and len(head) >= _FEWEST_HEAD_ROWS):
+            break
+    return head
 
 
 def find_header(head: Sequence[Record], options: ReadOptions) -> tuple[int, int]:

@@ -1,8 +1,9 @@
-"""JSON Lines, and a JSON list of the same objects."""
+"""JSON Lines, and one or more JSON lists of the same objects."""
 
 import io
 import json
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Iterator
 from typing import Any
 
 import pyarrow as pa
@@ -16,25 +17,37 @@ from analysis.files.logs.spelling import shown
 from analysis.files.logs.table import Table, cell_text
 from analysis.records.errors import LogError
 
-_Objects = Iterator[tuple[int, dict[str, str]]]
+PART = "json_part"
+"""The column that numbers a file's lists, if it has several."""
+
+_GAP = re.compile(r"[\s,\[\]]*")
+_LINE_END = re.compile(r"\r\n?|\n")
+# All that is left where a file ends within a string, a number or a word such as true.
+_UNFINISHED = re.compile(r'("([^"\\\n]|\\.)*+\\?|[\w.+\\-]{0,6})\s*')
 
 
-def read_json(data: bytes) -> Table:
+def read_json(data: bytes, bounds: limits.Bounds) -> Table:
     """The table in UTF-8 JSON: a row for each object, a column for each key."""
-    if data[:4096].lstrip().startswith(b"["):
-        items = _parse(data, 1)
-        return _tabulate(lambda: _objects(enumerate(items, 1), "item"), "item")
-    limits.check_lines(data)
-    return _read_regular(data) or _tabulate(lambda: _objects(_lines(data), "line"), "line")
+    listed = data[:4096].lstrip().startswith(b"[")
+    if not listed:
+        limits.check_lines(data, bounds)
+        if regular := _read_regular(data, bounds):
+            return regular
+    return _tabulate(data.decode(), "item" if listed else "line", bounds)
 
 
-def _read_regular(data: bytes) -> Table | None:
+def _read_regular(data: bytes, bounds: limits.Bounds) -> Table | None:
     """The fast way, where each line is an object and each key keeps its type; else None."""
     count = data.count(b"\n") + (not data.endswith(b"\n"))
-    names = _parse(io.BytesIO(data).readline().strip() or b"{}", 1) if count > 1 else {}
-    if not isinstance(names, dict) or not names:
+    try:
+        names = json.loads(io.BytesIO(data).readline(), object_pairs_hook=_unique)
+    except (ValueError, RecursionError):
+        return None
+    if count < 2 or not isinstance(names, dict) or not names:
         return None
     limits.check_shape(count, len(names))
+    if not bounds.fits(count, len(names)):
+        return None
     # Arrow would turn text that looks like a date into one. Keys that are null at first are
     # left to it; a key that the first line lacks may be one of millions, so it isn't.
     texts = [name for name, value in names.items() if type(value) is str]
@@ -64,29 +77,61 @@ def _arrow(data: bytes, texts: list[str]) -> pa.Table:
     )
 
 
-def _tabulate(objects: Callable[[], _Objects], unit: str) -> Table:
+def _tabulate(text: str, unit: str, bounds: limits.Bounds) -> Table:
     """Two passes, the first for the keys, so that the objects need not be held."""
     keys: dict[str, str] = {}
-    for _, cells in objects():
+    parts = set()
+    for rows, (_, part, cells) in enumerate(_objects(text, unit), 1):
         keys.update(cells)
-        limits.check_shape(0, len(keys))
+        parts.add(part)
+        bounds.check_shape(rows, len(keys))
     if not keys:
         raise LogError("The log is empty: its objects have no keys.")
-    records = ((place, [cells.get(key, "") for key in keys]) for place, cells in objects())
-    return Table([cell_text(key) for key in keys], *collect(records, len(keys), unit), unit)
+    # Each list is often one person's, and may be all that says so.
+    added = [PART] if len(parts) > 1 and PART not in keys else []
+    records = (
+        (place, [cells.get(key, "") for key in keys] + [str(part)] * len(added))
+        for place, part, cells in _objects(text, unit)
+    )
+    names = [*map(cell_text, keys), *added]
+    return Table(names, *collect(records, len(names), unit, bounds), unit)
 
 
-def _lines(data: bytes) -> Iterator[tuple[int, Any]]:
-    for number, line in enumerate(io.TextIOWrapper(io.BytesIO(data), "utf-8"), 1):
-        if line.strip():
-            yield number, _parse(line.strip(), number)
-
-
-def _objects(items: Iterator[tuple[int, Any]], unit: str) -> _Objects:
-    for place, item in items:
+def _objects(text: str, unit: str) -> Iterator[tuple[int, int, dict[str, str]]]:
+    """Each object's place, how many lists have opened before it, and its cells."""
+    decoder = json.JSONDecoder(object_pairs_hook=_unique)
+    at = depth = items = part = counted = 0
+    line = 1
+    while True:
+        gap = _GAP.match(text, at)
+        assert gap is not None
+        at, opened = gap.end(), gap[0].count("[")
+        depth, part = depth + opened - gap[0].count("]"), part + bool(opened)
+        line, counted = line + len(_LINE_END.findall(text, counted, at)), at
+        items += 1
+        place = items if unit == "item" else line
+        if at == len(text) and not depth:
+            return
+        try:
+            item, at = decoder.raw_decode(text, at)
+        except (ValueError, RecursionError) as error:
+            raise _not_json(text, error, line, at) from None
         if not isinstance(item, dict):
             raise LogError(f"{unit.capitalize()} {place} is not a JSON object, as a row must be.")
-        yield place, dict(_flat(item, ""))
+        yield place, part, dict(_flat(item, ""))
+
+
+def _not_json(text: str, error: Exception, line: int, start: int) -> LogError:
+    """For the object that has this `start` and `line`."""
+    problem, advice = str(error), "A log has one object a line, or lists of objects."
+    if isinstance(error, json.JSONDecodeError):
+        problem = error.msg
+        if _UNFINISHED.fullmatch(text, error.pos):
+            advice = "The file ends in mid-row: download or save it again."
+        # Unless an object is spread over lines, a missing brace shows only on the next one.
+        if "\n" in text[start : start + 3]:
+            line = error.lineno
+    return LogError(f"Line {line} is not valid JSON ({problem}). {advice}")
 
 
 def _flat(item: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
@@ -95,19 +140,6 @@ def _flat(item: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
             yield from _flat(value, f"{prefix}{key}.")
         else:
             yield prefix + key, cell_text(value)
-
-
-def _parse(text: str | bytes, line: int) -> Any:
-    try:
-        return json.loads(text, object_pairs_hook=_unique)
-    except json.JSONDecodeError as error:
-        line, problem = line + error.lineno - 1, error.msg
-    except (ValueError, RecursionError) as error:
-        problem = str(error)
-    raise LogError(
-        f"Line {line} is not valid JSON ({problem}). A log has one object a line, or one list of "
-        "objects."
-    )
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -107,20 +107,30 @@ def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
         ) from None
 
 
-def decompressed(data: bytes) -> bytes:
+def decompressed(data: bytes, most: int = sys.maxsize) -> bytes:
     """The contents of a gzip, bzip2, xz or zstd file, as R's are; any other file as it is."""
     for mark, (suffix, opener) in _PACKINGS.items():
         if re.match(mark, data):
             try:
                 with opener(io.BytesIO(data)) as file:
-                    contents: bytes = file.read(unpacked_limit(len(data)) + 1)
+                    contents: bytes = file.read(min(most, unpacked_limit(len(data))) + 1)
             except (*ZIP_FAULTS, lzma.LZMAError):
                 raise LogError(
                     f"The {suffix} file is damaged or cut short. Compress it again."
                 ) from None
             _check_unpacked(len(contents), len(data))
+            check_size_within(len(contents), most)
             return contents
     return data
+
+
+def check_size_within(size: int, most: int) -> None:
+    """Refuse what unpacks to more than a tighter limit than a log's."""
+    if size > most:
+        raise LogError(
+            f"The file unpacks to more than {most:,} bytes, which is the limit. Remove the columns "
+            "that the study doesn't need, or send it in parts."
+        )
 
 
 def _drain(file: IO[bytes] | IO[str]) -> bytes:

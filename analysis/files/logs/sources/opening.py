@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from analysis.files.logs.limits import UNBOUNDED, Bounds
 from analysis.files.logs.options import ReadOptions
 from analysis.files.logs.sources import loading
 from analysis.files.logs.sources.decoding import to_utf8
@@ -18,7 +19,7 @@ from analysis.files.logs.table import Table
 from analysis.records.errors import LogError, Notice
 
 # JSON under a comment is still JSON, and is refused as such.
-_JSON = re.compile(rb'(\s*+(#|//|```).*+){0,9}\s*+(\[\s*+)?\{\s*+["}]')
+_JSON = re.compile(rb'(\s*+(#|//|```).*+){0,9}\s*+(\[[\s\[\]]*+)?\{\s*+["}]')
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected Excel workbook",
     b"SQLite format 3": "a SQLite database",
@@ -32,35 +33,39 @@ _OTHER_FORMATS = {
 
 
 def open_table(
-    source: loading.Source, options: ReadOptions, arms: Sequence[str] = ()
+    source: loading.Source,
+    options: ReadOptions,
+    arms: Sequence[str] = (),
+    bounds: Bounds = UNBOUNDED,
 ) -> tuple[Table, str | None]:
     """A source's table, and its encoding if that is a guess. Known `arms` inform the guess."""
     if isinstance(source, pd.DataFrame):
         return read_frame(source), None
-    data = loading.decompressed(loading.load_bytes(source))
+    data = loading.decompressed(loading.load_bytes(source), bounds.text_bytes)
     if data.startswith(loading.ZIP_MARK):
         archive = loading.open_zip(data)
         if "xl/workbook.xml" in archive.namelist():
-            return read_workbook(data, archive, options), None
+            return read_workbook(data, archive, options, bounds), None
         members = loading.zipped_files(archive)
         if len(members) != 1:
             raise LogError(
                 f"The zip holds {listed([member.filename for member in members], 6)}. Give the "
                 "log itself, as CSV, TSV, xlsx, JSON Lines or Parquet."
             )
-        data = loading.decompressed(loading.read_member(archive, members[0]))
+        loading.check_size_within(members[0].file_size, bounds.text_bytes)
+        data = loading.decompressed(loading.read_member(archive, members[0]), bounds.text_bytes)
     if data.startswith(b"PAR1"):
-        return read_parquet(data), None
+        return read_parquet(data, bounds), None
     expected = [*arms, *filter(None, (options.arm, options.reward, options.batch, options.control))]
-    if (found := read_statistical(data, options, expected)) is not None:
+    if (found := read_statistical(data, options, expected, bounds)) is not None:
         return found
     for mark, kind in _OTHER_FORMATS.items():
         if data.startswith(mark):
             raise LogError(f"This is {kind}. Save the log as CSV, xlsx, JSON Lines or Parquet.")
     data, guessed = to_utf8(data, options.encoding, expected)
     if _JSON.match(data):
-        return read_json(data), guessed
-    return read_delimited(data, options), guessed
+        return read_json(data, bounds), guessed
+    return read_delimited(data, options, bounds), guessed
 
 
 def encoding_notices(guessed: str | None, arms: Sequence[str]) -> list[Notice]:

@@ -1,5 +1,6 @@
 """The data frames in R's files. Whatever else a workspace holds is never looked into."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
@@ -8,19 +9,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analysis.files.logs.limits import Bounds
 from analysis.files.logs.options import ReadOptions
 from analysis.files.logs.spelling import listed, shown
 from analysis.records.errors import LogError
 
 _Convert = Callable[[Any], Any]
 _Attributes = Mapping[str, Any]
+# The type of a vector of strings, a length of 65,536 or more, and the type of its first string.
+_TEXTS = re.compile(rb"\x00\x00\x00\x10(\x00[^\x00]..)\x00[\x00\x04][\x00\x40\x80]\x09", re.DOTALL)
 
 
-def read_r(data: bytes, options: ReadOptions) -> tuple[pd.DataFrame, dict[str, Any]]:
+def read_r(
+    data: bytes, options: ReadOptions, bounds: Bounds
+) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The file's one data frame, or the one that was named, and its columns' value labels."""
     # Slow to import, and most logs aren't R's.
     import rdata
 
+    # Nothing says how long a frame is until all is parsed, but a long column of text shows.
+    for column in _TEXTS.finditer(data):
+        bounds.check_shape(int.from_bytes(column[1]), 0)
     try:
         saved = rdata.parser.parse_data(data, extension=".rda" if data[:2] == b"RD" else ".rds")
     except (ValueError, NotImplementedError) as error:
@@ -153,7 +162,7 @@ def _clock_times(parts: Mapping[str, Any], attributes: _Attributes) -> "pd.Serie
     )
     firsts = pd.DataFrame({"year": year + 1900 + month // 12, "month": month % 12 + 1, "day": 1})
     since = pd.to_timedelta((((day - 1) * 24 + hour) * 60 + minute) * 60 + second, unit="s")
-    return pd.to_datetime(firsts, errors="coerce") + since
+    return pd.Series(pd.to_datetime(firsts, errors="coerce") + since)
 
 
 _CLASSES: dict[str | bytes, Any] = {

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from analysis.files.logs import limits
+from analysis.files.logs.limits import Bounds
 from analysis.files.logs.options import ReadOptions
 from analysis.files.logs.sources.decoding import to_utf8
 from analysis.files.logs.sources.r_frames import read_r
@@ -23,12 +23,12 @@ from analysis.records.errors import LogError
 
 _Labels = Mapping[str, Mapping[Any, Any]]
 """For some columns, by name, the label of each code."""
-_Reader = Callable[[bytes, ReadOptions], tuple[pd.DataFrame, _Labels]]
+_Reader = Callable[[bytes, ReadOptions, Bounds], tuple[pd.DataFrame, _Labels]]
 _STATA_BEFORE_14 = rb"<stata_dta><header><release>117|[\x68-\x73][\x01\x02]\x01\x00"
 
 
 def read_statistical(
-    data: bytes, options: ReadOptions, expected: Sequence[str]
+    data: bytes, options: ReadOptions, expected: Sequence[str], bounds: Bounds
 ) -> tuple[Table, str | None] | None:
     """The table, and its encoding if that is a guess; None if the file is of none of the three.
 
@@ -40,7 +40,7 @@ def read_statistical(
     program, _, reader = found
     try:
         with warnings.catch_warnings(action="ignore"):  # about classes and formats that are kept
-            frame, labels = reader(data, options)
+            frame, labels = reader(data, options, bounds)
     except LogError:
         raise
     except Exception as error:  # the libraries have no one error for a damaged file
@@ -77,7 +77,9 @@ def _recoded(
     def mend(text: Any) -> Any:
         return right.get(text, text)
 
-    frame = frame.assign(**{name: frame[name].map(mend) for name in worded}).rename(columns=mend)
+    frame = frame.assign(**{str(name): frame[name].map(mend) for name in worded}).rename(
+        columns=mend
+    )
     labels = {mend(n): {c: mend(text) for c, text in each.items()} for n, each in labels.items()}
     return frame, labels, guessed
 
@@ -87,7 +89,7 @@ def _code(code: Any) -> str:
     return str(as_text(pa.array([code if isinstance(code, str) else float(code)]))[0].as_py())
 
 
-def _spss(data: bytes, options: ReadOptions) -> tuple[pd.DataFrame, _Labels]:
+def _spss(data: bytes, options: ReadOptions, bounds: Bounds) -> tuple[pd.DataFrame, _Labels]:
     try:
         import pyreadstat
     except ImportError:
@@ -99,18 +101,19 @@ def _spss(data: bytes, options: ReadOptions) -> tuple[pd.DataFrame, _Labels]:
         path = Path(folder, "log.sav")
         path.write_bytes(data)
         shape = pyreadstat.read_sav(str(path), metadataonly=True, encoding=options.encoding)[1]
-        limits.check_shape(shape.number_rows or 0, shape.number_columns or 0)
+        bounds.check_shape(shape.number_rows or 0, shape.number_columns or 0)
         frame, about = pyreadstat.read_sav(str(path), encoding=options.encoding)
     return pd.DataFrame(frame), about.variable_value_labels
 
 
-def _stata(data: bytes, options: ReadOptions) -> tuple[pd.DataFrame, _Labels]:
+def _stata(data: bytes, options: ReadOptions, bounds: Bounds) -> tuple[pd.DataFrame, _Labels]:
     # Asked to apply the labels itself, pandas drops the codes and refuses a label used twice.
-    codes = pd.read_stata(io.BytesIO(data), convert_categoricals=False)
-    limits.check_shape(*codes.shape)
     with pd.read_stata(io.BytesIO(data), iterator=True) as reader:
         sets = reader.value_labels()
-        names = zip(codes.columns, getattr(reader, "_lbllist", codes.columns), strict=True)
+        columns = list(reader.variable_labels())
+        bounds.check_shape(getattr(reader, "_nobs", 0), len(columns))
+        names = zip(columns, getattr(reader, "_lbllist", columns), strict=True)
+    codes = pd.read_stata(io.BytesIO(data), convert_categoricals=False)
     return codes, {column: sets[name] for column, name in names if name in sets}
 
 

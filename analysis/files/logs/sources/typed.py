@@ -13,17 +13,16 @@ from analysis.files.logs.table import Table, cell_text
 from analysis.records.errors import LogError
 
 
-def read_parquet(data: bytes) -> Table:
+def read_parquet(data: bytes, bounds: limits.Bounds) -> Table:
     """The table in a Parquet file, whose declared size is checked before it is unpacked."""
     try:
         file = pq.ParquetFile(pa.BufferReader(data))
         shape = file.metadata
-        limits.check_shape(shape.num_rows, shape.num_columns)
+        bounds.check_shape(shape.num_rows, shape.num_columns)
         groups = (shape.row_group(index) for index in range(shape.num_row_groups))
-        if sum(group.total_byte_size for group in groups) > limits.MAX_FILE_BYTES:
-            raise LogError(
-                f"The file unpacks to over the limit of {limits.MAX_FILE_BYTES:,} bytes."
-            )
+        most = min(limits.MAX_FILE_BYTES, bounds.text_bytes)
+        if sum(group.total_byte_size for group in groups) > most:
+            raise LogError(f"The file unpacks to over the limit of {most:,} bytes.")
         return from_arrow(file.read(use_threads=False))
     except (pa.ArrowException, OSError) as error:
         raise LogError(

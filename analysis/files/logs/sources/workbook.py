@@ -9,32 +9,39 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from analysis.files.logs import limits
+from analysis.files.logs.limits import MAX_COLUMNS, SHEET_ROWS, Bounds
 from analysis.files.logs.options import ReadOptions
 from analysis.files.logs.sources.grid import Record, collect
-from analysis.files.logs.sources.header import HEAD_ROWS, check_title, find_header
-from analysis.files.logs.sources.loading import read_member
+from analysis.files.logs.sources.header import check_title, find_header, head_of
+from analysis.files.logs.sources.loading import check_size_within, read_member
 from analysis.files.logs.spelling import listed, printed, shown
 from analysis.files.logs.table import Table, cell_text
 from analysis.records.errors import LogError
 
 # A formula with no stored value, in a cell that isn't marked as text, for which "" is a value.
 _UNCOMPUTED = re.compile(rb'<c (?![^<>]*t="str")[^<>]*+><f[^<]*+</f>(?:<v ?/>|<v></v>)?</c>')
+_CHUNK_BYTES = 1 << 22
+_CELL = re.compile(rb"<(\w+:)?c[\s/>]")
+_END_OF_ROWS = re.compile(rb"\s*</(\w+:)?sheetData>")
 
 
-def read_workbook(data: bytes, archive: zipfile.ZipFile, options: ReadOptions) -> Table:
+def read_workbook(
+    data: bytes, archive: zipfile.ZipFile, options: ReadOptions, bounds: Bounds
+) -> Table:
     """The table on the one sheet that looks like a log, or on the sheet that was named."""
     # Slow to import, and most logs aren't workbooks.
     import openpyxl
 
+    check_size_within(sum(each.file_size for each in archive.infolist()), 4 * bounds.text_bytes)
     try:
+        uncomputed = _survey(archive, bounds)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
             load = partial(openpyxl.load_workbook, read_only=True)
             books = [load(io.BytesIO(data), data_only=True)]
-            if _has_uncomputed_formulas(archive):
+            if uncomputed:
                 books.append(load(io.BytesIO(data), data_only=False))
-            return _read_sheet(books, _pads_numbers(archive), options)
+            return _read_sheet(books, _pads_numbers(archive), options, bounds)
     except LogError:
         raise
     except Exception as error:  # openpyxl has no error type of its own for a damaged file
@@ -43,10 +50,40 @@ def read_workbook(data: bytes, archive: zipfile.ZipFile, options: ReadOptions) -
         ) from None
 
 
-def _has_uncomputed_formulas(archive: zipfile.ZipFile) -> bool:
-    """Libraries write formulas without values, which would pass for blank cells."""
-    sheets = (each for each in archive.infolist() if each.filename.startswith("xl/worksheets/"))
-    return any(_UNCOMPUTED.search(read_member(archive, sheet)) for sheet in sheets)
+def _survey(archive: zipfile.ZipFile, bounds: Bounds) -> bool:
+    """Hold each sheet to the limits before openpyxl, which builds a whole row at a time, sees it.
+
+    Returns whether a formula has no value. Libraries write those, and they would pass for blanks.
+    """
+    uncomputed = False
+    for sheet in (
+        each for each in archive.infolist() if each.filename.startswith("xl/worksheets/")
+    ):
+        rows = cells = 0
+        for row in _rows_of_xml(archive, sheet, bounds):
+            uncomputed = uncomputed or (b"</f>" in row and bool(_UNCOMPUTED.search(row)))
+            if values := (row.count(b"v>") + row.count(b"is>")) // 2:
+                rows, cells = rows + 1, cells + values
+                if rows % 1000 == 0 or values > 1000:
+                    bounds.check_shape(rows, cells // rows)
+        bounds.check_shape(rows, 0)
+    return uncomputed
+
+
+def _rows_of_xml(
+    archive: zipfile.ZipFile, sheet: zipfile.ZipInfo, bounds: Bounds
+) -> Iterator[bytes]:
+    """A sheet's XML, cut at the end of each row. Tags may have a prefix, as in </x:row>."""
+    rest = b""
+    with archive.open(sheet) as file:
+        # What follows the rows, such as a link for each e-mail address, is not a row.
+        while not _END_OF_ROWS.match(rest) and (chunk := file.read(_CHUNK_BYTES)):
+            *rows, rest = (rest + chunk).split(b"row>")
+            for row in rows if _END_OF_ROWS.match(rest) else (*rows, rest):
+                if len(row) > MAX_COLUMNS:
+                    cells = sum(1 for _ in islice(_CELL.finditer(row), MAX_COLUMNS + 1))
+                    bounds.check_shape(0, cells)
+            yield from rows
 
 
 def _pads_numbers(archive: zipfile.ZipFile) -> bool:
@@ -60,9 +97,9 @@ def _as_shown(cell: Any) -> Any:
     return str(cell.value).zfill(len(cell.number_format)) if padded else cell.value
 
 
-def _read_sheet(books: Sequence[Any], padded: bool, options: ReadOptions) -> Table:
+def _read_sheet(books: Sequence[Any], padded: bool, options: ReadOptions, bounds: Bounds) -> Table:
     titles = [sheet.title for sheet in books[0].worksheets]
-    heads = {title: list(islice(_records(books, title, padded), HEAD_ROWS)) for title in titles}
+    heads = {title: head_of(_records(books, title, padded)) for title in titles}
     heads = {title: head for title, head in heads.items() if head}
     if not heads:
         raise LogError("The log is empty: it has not even a header.")
@@ -81,25 +118,26 @@ def _read_sheet(books: Sequence[Any], padded: bool, options: ReadOptions) -> Tab
     check_title(head, position, "row")
     line, names = head[position]
     # A sheet's cells can't slip into another column, so notes beside the table do no harm.
-    body = (
-        (row, cells[: len(names)])
-        for row, cells in _records(books, titles[0], padded)
-        if row > line
-    )
-    cells, rows = collect(body, len(names), "row")
+    body = (each for each in _records(books, titles[0], padded, len(names)) if each[0] > line)
+    cells, rows = collect(body, len(names), "row", bounds)
     return Table(names, cells, rows, escaped=True, sheet=titles[0], other_sheets=len(heads) > 1)
 
 
-def _records(books: Sequence[Any], title: str, padded: bool) -> Iterator[Record]:
+def _records(
+    books: Sequence[Any], title: str, padded: bool, width: int | None = None
+) -> Iterator[Record]:
     """A sheet's rows. A second book, if any, gives the formulas of cells that have no value."""
     sheets = [book[title] for book in books]
     for sheet in sheets:
         sheet.reset_dimensions()  # some writers declare fewer rows than they wrote
-    rows = [sheet.iter_rows(values_only=True) for sheet in sheets]
+    rows = [sheet.iter_rows(max_col=width, values_only=True) for sheet in sheets]
     if padded:
-        rows[0] = (list(map(_as_shown, row)) for row in sheets[0].iter_rows())
+        rows[0] = (list(map(_as_shown, row)) for row in sheets[0].iter_rows(max_col=width))
     for number, (values, *formulas) in enumerate(zip(*rows, strict=True), start=1):
-        limits.check_shape(number - HEAD_ROWS, len(values))
+        if number > SHEET_ROWS:
+            raise LogError(
+                f"The sheet has a row below row {SHEET_ROWS:,}, which is a sheet's last."
+            )
         if formulas:
             values = [f if v is None else v for v, f in zip(values, formulas[0], strict=True)]
         if any(value is not None for value in values):

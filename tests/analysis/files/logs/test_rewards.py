@@ -1,7 +1,16 @@
 import pytest
 
 from analysis.records.log import STATUSES
-from tests.analysis.files.logs.samples import columns, in_file_order, notices, read, refusal, text
+from tests.analysis.files.logs.samples import (
+    columns,
+    design_with,
+    in_file_order,
+    notices,
+    read,
+    refusal,
+    text,
+    typed_back,
+)
 from tests.analysis.samples import BINARY, make_design
 
 
@@ -113,3 +122,46 @@ def test_exclusions_follow_their_rows_when_the_rows_are_put_in_order():
         0: "too fast",
         3: "TRUE",
     }
+
+
+@pytest.mark.parametrize(
+    ("rewards", "codes"),
+    [
+        ([380, 455, 610, 2900, 1500], [-1]),
+        ([1, 1, 1, 2, 3, 4, 5, 5], [-1, -1]),
+        ([1, 1, 1, 2, 3, 5, 6, 7], [-2, -1, -1]),
+        (range(0, 101, 5), [-1] * 5),
+        ([31, 40, 52], [99999]),
+    ],
+)
+def test_a_code_is_known_by_how_it_stands_apart(rewards, codes):
+    cells = [*rewards, *codes]
+    data = columns(arm="0" * len(cells), reward=cells)
+    found = in_file_order(typed_back(data, refusal(data)), "reward")
+    assert found == [*rewards, *[None] * len(codes)]
+
+
+@pytest.mark.parametrize(
+    "points", [range(-3, 4), (-3, -2, -1, 1, 2, 3), (-1, 1, 2, 3), (-1, 0), (-1, 1), range(-1, 14)]
+)
+def test_a_scale_that_goes_below_zero_is_read(points):
+    cells = [*points] * 4
+    assert in_file_order(read(columns(arm="0" * len(cells), reward=cells)), "reward") == cells
+
+
+def test_a_design_whose_range_holds_minus_one_settles_it():
+    design = design_with(reward={"mean": 400, "sd": 90, "min": -5})
+    assert -1 in read(columns(arm=["new"] * 4, reward=[380, 455, 610, -1]), design).reward
+
+
+@pytest.mark.parametrize(
+    ("cells", "numbers"),
+    [
+        (["AO04", "AO01", "AO10", "-oth-"], [4, 1, 10, None]),
+        (["A3", "A1", "A2", "A5"], [3, 1, 2, 5]),
+        (["C", "A", "D", "B"], [3, 1, 4, 2]),
+    ],
+)
+def test_the_scale_advised_for_answer_codes_follows_their_own_order(cells, numbers):
+    data = columns(arm="0101", reward=cells)
+    assert in_file_order(typed_back(data, refusal(data)), "reward") == numbers
