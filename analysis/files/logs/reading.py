@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from analysis.files.logs.fields.arms import (
     Arms,
     by_label,
     design_arms,
+    in_several,
     observed_arms,
     order_arms,
+    several_notices,
     slip_notices,
     unassigned,
 )
@@ -28,7 +31,8 @@ from analysis.files.logs.fields.participants import (
 from analysis.files.logs.fields.probabilities import read_probabilities
 from analysis.files.logs.fields.probability_columns import Labelled, labelled_columns, undrawn_arms
 from analysis.files.logs.fields.rewards import read_exclusions, read_rewards, status_column
-from analysis.files.logs.fields.roles import NAMES, find_column, require_column
+from analysis.files.logs.fields.roles import NAMES, called, find_column, require_column
+from analysis.files.logs.independence import dependence_notices
 from analysis.files.logs.options import ReadOptions
 from analysis.files.logs.selection import check_one_kind, condition, idle_rows, select_rows
 from analysis.files.logs.sources.loading import Source
@@ -60,11 +64,13 @@ def read_table(
 ) -> Log:
     """The Log that a table holds. A bundle's rows are `in_order`, whatever their times say."""
     notices: list[Notice] = []
-    used, people = _outcome_rows(tidy(table), design, options, notices)
+    used, people = _outcome_rows(_counting_cut(tidy(table), notices), design, options, notices)
     table = used["arm"].table
     labelled = labelled_columns(table, options)
     ours = _is_ours(table, labelled)
     log = _read_fields(used, labelled, design, options, notices, ours=ours)
+    # A bundle's draws are verified one by one.
+    others = [] if in_order else dependence_notices(log, used, people, options)
     start = times.time_column(table, options)
     log = replace(log, collected=start and times.collected(table, start[1], options))
     kept = np.arange(len(log.arm))
@@ -76,9 +82,9 @@ def read_table(
         else:
             log, kept = one_row_each(log, people, start and start[1], options.per_participant)
             start = start and (start[0], start[1][kept])
-    elif options.participant is None:
+    elif options.participant is None and not others:
         notices += nameless_repeat_notices(table, log.rewarded)
-    log = replace(log, notices=tuple(notices))
+    log = replace(log, notices=(*notices, *others))
     if (batch := log.batch) is not None:
         order, source = times.assignment_order(log, None if in_order else start, ours=ours)
         log = replace(log, order=order, columns={**log.columns, "order": source})
@@ -102,7 +108,11 @@ def _outcome_rows(
     table = select_rows(table, options, notices)
     labels = (each.arm for each in labelled_columns(table, options))
     known = [*(design.arms if design else ()), *labels, options.control or "-"]
-    used = _columns(_assigned_rows(require_column(table, "arm", options), known, notices), options)
+    arm = _assigned_rows(require_column(table, "arm", options), known, notices)
+    kept = (name for name, keeps, _ in map(partial(condition, table), options.where) if keeps)
+    if all(called(table, name) != called(table, arm.name) for name in kept):
+        arm = _rows_of_one_arm(arm, known, notices)
+    used = _columns(arm, options)
     people = persons(used["participant"]) if "participant" in used else None
     if people is None and options.per_participant is not None:
         raise LogError("--per-participant needs a column of ids. Name it with --participant.")
@@ -149,7 +159,7 @@ def _read_fields(
     arms = _arms(used["arm"], labelled, design, options, ours=ours)
     notices += arms.notices
     if design is None and not ours:
-        notices += slip_notices(arms, used["arm"].name)
+        notices += slip_notices(arms, used["arm"].name) + several_notices(arms, used["arm"].name)
     # A design's range is that of a person's sum, and not of its parts.
     rule = design.reward if design and options.per_participant != "sum" else None
     reward, status, unused = read_rewards(
@@ -214,6 +224,32 @@ def _assigned_rows(column: Column, known: Sequence[str], notices: list[Notice]) 
     )
     notices.append(Notice("rows_without_arm", message))
     return column.within(column.table.without(blank, "No arm"), ~blank)
+
+
+def _rows_of_one_arm(column: Column, known: Sequence[str], notices: list[Notice]) -> Column:
+    """The same without the people who saw several arms."""
+    several = in_several(column, known)
+    if not several.any() or several.all():
+        return column
+    message = (
+        f"{shown(column.words[column.codes[several.argmax()]])} in column {shown(column.name)} "
+        f"marks people who saw several arms, and is no arm. Rows left out: {several.sum():,} of "
+        f"{len(several):,}. If the arm affects who comes back, that can bias the result."
+    )
+    notices.append(Notice("several_arms", message))
+    return column.within(column.table.without(several, "Saw several arms"), ~several)
+
+
+def _counting_cut(table: Table, notices: list[Notice]) -> Table:
+    """Counts the row in which a file breaks off."""
+    if table.cut_at is None:
+        return table
+    message = (
+        f"The file ends in mid-row, on {table.unit} {table.cut_at}, which was left out. More rows "
+        "may be lost: download or save the file again."
+    )
+    notices.append(Notice("file_cut_short", message))
+    return replace(table, left_out={**table.left_out, "Cut short": 1})
 
 
 def _is_ours(table: Table, labelled: Sequence[Labelled]) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.files.logs.fields.names import fold, same_value
-from analysis.files.logs.fields.roles import called, flag_for, named_column
+from analysis.files.logs.fields.roles import called, candidates, flag_for, named_column
 from analysis.files.logs.options import ReadOptions
 from analysis.files.logs.spelling import flag, listed, printed, shown, slug
 from analysis.files.logs.table import Column, Table
@@ -43,7 +43,10 @@ def select_rows(table: Table, options: ReadOptions, notices: list[Notice]) -> Ta
         column = table.find(mark.column)
         if column is None or table.slugs.index(mark.column) in overruled:
             continue
-        if (rows := column.among(mark.words)[column.codes] & left).any():
+        marked = column.among(mark.words)[column.codes]
+        if mark.guessed and marked.any() and _is_the_studys(column, marked, options):
+            continue
+        if (rows := marked & left).any():
             left &= ~rows
             reasons[mark.what] += int(rows.sum())
             codes[mark.what] = mark.code
@@ -65,6 +68,22 @@ def select_rows(table: Table, options: ReadOptions, notices: list[Notice]) -> Ta
         if not left.any():
             raise LogError(f"--where leaves no rows: in all that remained, {reason}.")
     return replace(table.without(~left), left_out={**table.left_out, **reasons})
+
+
+def _is_the_studys(column: Column, marked: Bools, options: ReadOptions) -> bool:
+    """Whether a flag names the column, or it marks whole arms, as `is_test` may."""
+    table = column.table
+    named = (options.arm, options.reward, options.batch, *options.covariate)
+    if any(table.names[at] == column.name for name in named for at in called(table, name or "")):
+        return True
+    for position in called(table, options.arm or "") or candidates(table, "arm", options):
+        arms = table.column(position)
+        if arms.name == column.name:
+            return True
+        marked_arms = np.isin(arms.codes, arms.codes[marked & ~arms.blank[arms.codes]])
+        if marked_arms.any() and not (marked_arms & ~marked).any() and not marked.all():
+            return True
+    return False
 
 
 def check_one_kind(

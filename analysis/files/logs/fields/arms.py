@@ -17,6 +17,9 @@ from analysis.records.errors import LogError, Notice
 _CONTROL = re.compile(r"\b(control|ctrl|kontrolle|kontrollgruppe|contrôle|controle)\b")
 _LIKE_CONTROL = {"placebo", "baseline", "none", "0", "untreated", "ctl", "holdout"} | (NO - {"f"})
 _NOTE_ROWS = 20
+_SEVERAL = (
+    r"(multiple|multi|mixed|several|conflict(ing)?)([ _-]?(variant|variation|exposure|arm)s?)?"
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,32 @@ def unassigned(column: Column, known: Sequence[str]) -> Bools:
     """(N,) the rows with no arm. "None" and "-" are arms, and so is a `known` "NA"."""
     blank = column.blank & ~column.among(frozenset({"none", "nil", "-", *map(str.lower, known)}))
     return blank[column.codes]
+
+
+def in_several(column: Column, known: Sequence[str]) -> Bools:
+    """(N,) the rows with a mark such as `$multiple` or `__multiple__` in place of an arm."""
+    marks = column.matching(rf"(?i)[$_(<\[*#]+{_SEVERAL}[_)>\]*]*")
+    return (marks & ~column.among(frozenset(map(str.lower, known))))[column.codes]
+
+
+def several_notices(arms: Arms, column: str) -> list[Notice]:
+    """Rare arms that are called "multiple" or the like, or that list other arms."""
+    counts = np.bincount(arms.index, minlength=len(arms.names))
+    names, notices = set(map(fold, arms.names)), []
+    for name, count in zip(arms.names, counts.tolist(), strict=True):
+        parts = {fold(part.strip(" []{}()'\"")) for part in re.split(r"[,;|/+&]| and ", name)}
+        # "email+text" beside "email" and "text" is an arm, but nobody adds a control to anything.
+        lists = len(parts) > 1 and parts <= names
+        sure = lists and fold(arms.names[0]) in parts and not arms.control_assumed
+        rare = len(names) > 2 and 0 < 2 * count <= np.sort(counts)[-2]
+        if sure or (rare and (lists or re.fullmatch(f"{_SEVERAL}|both", fold(name)))):
+            message = (
+                f"{shown(name)} (rows: {count:,}) looks like a mark for people who saw several "
+                "arms. It was kept as an arm. If it is none, add "
+                f"{flag('where', f'{printed(column)}!={printed(name)}')}"
+            )
+            notices.append(Notice("several_arms", message))
+    return notices[:_NOTE_ROWS]
 
 
 def by_label(

@@ -1,13 +1,18 @@
 """Participants' ids, which stay text whatever they look like, and people with several rows."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from analysis.files.logs.fields.groups import names_contents, names_groups
 from analysis.files.logs.fields.roles import candidates, find_column, the_one
 from analysis.files.logs.options import ReadOptions
-from analysis.files.logs.spelling import shown, unescape
+from analysis.files.logs.spelling import flag, name_words, printed, shown, slug, unescape
 from analysis.files.logs.table import Column, Table
 from analysis.files.logs.tools import tools_of
 from analysis.records.arrays import Bools, Floats, Ints
@@ -16,6 +21,23 @@ from analysis.records.log import NEVER, Log, Variable
 
 # What a survey records when the link to it carried no id.
 _PLACEHOLDER = r"undefined|BLIND(ED)?|\{\{.*\}\}|\$\{.*\}"
+# Prolific's ids, MTurk's, and e-mail addresses.
+_PERSONS_ID = r"(?i)[0-9a-f]{24}|A[0-9A-Z]{11,20}|[^@\s]+@[^@\s]+\.\w+"
+_ANY_ID = r"[\w-]{8,64}"
+_NAMES_PERSON = re.compile(
+    r"\b(prolific|mturk|sona|e ?mail|vp|vpn|pid|ppt|username|netid|matrikel\w*|person$|"
+    r"(person(al)?|participant|subject|worker|respondent|student|panel\w*|customer|visitor|member|"
+    r"patient|user|learner|employee|teilnehmer|proband|your) ?(id|code|number|nr|no|nummer))\b"
+)
+
+
+class Repeats(NamedTuple):
+    """A column that was not taken for the ids, and seems to show that people came again."""
+
+    column: Column
+    certain: bool
+    """Whether the cells have a form that only people's ids have."""
+    notice: Notice
 
 
 def id_column(table: Table, options: ReadOptions) -> Column | None:
@@ -84,6 +106,62 @@ def nameless_repeat_notices(table: Table, rewarded: Bools) -> list[Notice]:
             )
             return [Notice("repeated_participants", message)]
     return []
+
+
+def is_persons_id(name: str) -> bool:
+    """Whether a column of ids is known to name people, and not just rows or responses."""
+    return slug(name) not in ("id", "responseid")
+
+
+def repeated_ids(
+    sampled: Sequence[Column], table: Table, people: Ints | None, *, identified: bool
+) -> Repeats | None:
+    """The first column, under any name, whose cells look like people's ids and repeat.
+
+    The `sampled` columns have some of the table's rows. Where the people are `identified`
+    already, only a form such as Prolific's counts.
+    """
+    for column in sampled:
+        named = _NAMES_PERSON.search(name_words(column.name))
+        if not named and (names_contents(column.name) or names_groups(column.name)):
+            continue
+        given = ~column.blank & ~column.matching(_PLACEHOLDER)
+        rows = int(given[column.codes].sum())
+        mixed = column.matching(r".*\d.*") & column.matching(r".*[a-zA-Z].*")
+        formed = column.matching(_PERSONS_ID) & (mixed | column.matching(r".*@.*|\d{24}"))
+        coded = column.matching(_ANY_ID) & mixed & ~column.matching(r"\d+-\w+-\d+|\d+-W\d+")
+        certain = formed.sum() >= 0.7 * given.sum()
+        likely = not identified and (named or coded.sum() >= 0.9 * given.sum())
+        # A study's id has the form of a person's, but few values.
+        many = given.sum() >= max(5, rows / 2) or (certain and given.sum() >= max(10, rows / 20))
+        if not (many and (certain or likely)):
+            continue
+        whole = table.column(table.names.index(column.name))
+        if notice := _repeat_notice(whole, people, _PERSONS_ID if certain else r".*\w.*"):
+            return Repeats(column, bool(certain), notice)
+    return None
+
+
+def _repeat_notice(column: Column, people: Ints | None, form: str) -> Notice | None:
+    """Letter case is ignored, as these ids are often typed."""
+    folded = np.asarray(pc.dictionary_encode(pc.utf8_lower(column.texts)).indices, np.int64)
+    given = (column.matching(form) & ~_unknown(column))[column.codes]
+    rows = np.flatnonzero(given)
+    if people is not None:
+        rows = rows[np.unique(people[rows], return_index=True)[1]]
+    counts = np.bincount(folded[column.codes[rows]])
+    again = rows[counts[folded[column.codes[rows]]] > 1]
+    if not len(again):
+        return None
+    example = column.texts[column.codes[again[0]]].as_py()
+    message = (
+        f"Column {shown(column.name)} looks like people's ids, and some repeat: "
+        f"{(counts > 1).sum():,}, in {len(again):,} rows; {shown(example)} is one. Every row "
+        "was kept as if it were another person, so the result may be biased and the intervals too "
+        f"narrow. To keep each one's first row, add {flag('participant', printed(column.name))} "
+        "--per-participant first"
+    )
+    return Notice("repeated_participants", message)
 
 
 def one_row_each(log: Log, people: Ints, times: Floats | None, how: str) -> tuple[Log, Ints]:

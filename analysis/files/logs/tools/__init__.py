@@ -1,7 +1,17 @@
 """What is peculiar to the exports of each tool: a file for each, and a line here."""
 
 from analysis.files.logs.table import Table
-from analysis.files.logs.tools import gorilla, jspsych, mooclet, mturk, otree, prolific, qualtrics
+from analysis.files.logs.tools import (
+    gorilla,
+    jspsych,
+    mooclet,
+    mturk,
+    otree,
+    prolific,
+    qualtrics,
+    rehearsals,
+    sosci,
+)
 from analysis.files.logs.tools.tool import Tool
 
 TOOLS = (
@@ -12,6 +22,8 @@ TOOLS = (
     jspsych.TOOL,
     mooclet.TOOL,
     qualtrics.TOOL,
+    sosci.TOOL,
+    rehearsals.TOOL,
 )
 
 

@@ -17,6 +17,8 @@ class Mark(NamedTuple):
     what: str
     """What such rows are, to begin a sentence."""
     code: str = "unreal_rows"
+    guessed: bool = False
+    """Whether the column might instead be the study's own, such as its arms."""
 
 
 @dataclass(frozen=True)
