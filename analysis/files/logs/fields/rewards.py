@@ -264,7 +264,9 @@ def _negatives_are_codes(rewards: Floats) -> bool:
         return False
     low, high = np.percentile(others, (25, 75))
     far = points[0] - codes.max() > max(2, high - low) or points[0] >= 100
-    skips_zero = points[0] > 0 and most >= 2 and most + counts[0] >= 5
+    # Several codes are a survey's, beside a rating. Beside a wide range they are just its tail.
+    coded = most == len(codes) or points[-1] <= 11
+    skips_zero = coded and points[0] > 0 and most >= 2 and most + counts[0] >= 5
     piled = len(points) >= 10 and most == len(codes) and most > 2 * counts[:2].sum()
     return bool(far or skips_zero or piled)
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -41,11 +42,14 @@ def refuse_totals(log: Log, used: Mapping[str, Column], others: Sequence[Column]
             continue
         rest = [each for each in described if each is not column and each not in numbering]
         keys = _crossed_keys(log.arm, rest)
+        known = replace(log, reward=np.where(np.isnan(counts), np.nan, log.reward))
+        if not known.rewarded.any():
+            continue
         if _counts_rewards(log, reward, column, rest, keys):
-            raise _refusal(log, reward, column, counts, among=False)
+            raise _refusal(known, reward, column, counts, among=False)
         keys = None if keys and reward in keys else keys
-        if _counts_tries(log, column, counts, keys, narrow=len(rest) <= _FEW_COLUMNS):
-            raise _refusal(log, reward, column, counts, among=_bounded(log, counts))
+        if _counts_tries(known, column, counts, keys, narrow=len(rest) <= _FEW_COLUMNS):
+            raise _refusal(known, reward, column, counts, among=_bounded(known, counts))
 
 
 def _counts_rewards(
@@ -69,15 +73,18 @@ def _is_named(column: Column) -> bool:
 
 
 def _whole_numbers(column: Column) -> Floats | None:
-    """(N,) if the cells are all numbers that could count people."""
-    if not column.matching(r"[0-9][0-9.,'’\pZ]{0,13}").all():
-        return None
+    """(N,) if the cells, but for a few that are NaN here, are numbers that could count people."""
+    if column.matching(r"\pN[\pN\pZ.,'’eE+]*")[column.codes].mean() < 0.8:
+        return None  # reading text as numbers is slow
     try:
         counts = read_numbers(column, "," if column.table.decimal != "." else ".")[column.codes]
     except LogError:
         return None
+    given = counts[np.isfinite(counts)]
     # Seconds since 1970 are whole numbers too.
-    return counts if (counts % 1 == 0).all() and 1 < counts.max() < 1e9 else None
+    if len(given) < 0.8 * len(counts) or given.min() < 0 or not 1 < given.max() < 1e9:
+        return None
+    return None if (given % 1).any() else np.where(np.isfinite(counts), counts, np.nan)
 
 
 def _numbers_rows(numbers: Floats | None) -> bool:
@@ -113,6 +120,7 @@ def _counts_tries(
     Age is above a rating in every row too, so that alone shows nothing.
     """
     name, bounded = name_words(column.name), _bounded(log, counts)
+    arm, rewards, counts = log.arm[log.rewarded], log.reward[log.rewarded], counts[log.rewarded]
     if _is_named(column):
         return keys is not None or bool(bounded and np.median(counts) >= 10)
     summary = keys is not None and all(
@@ -123,7 +131,6 @@ def _counts_tries(
     if not bounded or np.median(counts) < 30 or len(counts) < 6 or np.ptp(counts) == 0:
         return False
     # Totals grow in step with their counts, and scatter little more than coin tosses.
-    arm, rewards, counts = log.arm[log.rewarded], log.reward[log.rewarded], counts[log.rewarded]
     rates = (np.bincount(arm, rewards) / np.maximum(np.bincount(arm, counts), 1))[arm]
     expected = rates * counts
     ranks = pd.DataFrame({"seen": rewards, "count": counts}).groupby(arm).rank(pct=True) - 0.5
@@ -134,8 +141,8 @@ def _counts_tries(
     if keys is not None:
         return bool(in_step and scatter < 4)
     # With no keys to go by, this must not be a score beside its total.
-    large = np.median(counts) >= 100 and counts.max() >= 3 * counts.min()
-    return bool(in_step and scatter < 2 and large and len(arm) >= 10 and narrow)
+    large = np.median(counts) >= 150 and counts.max() >= 2 * counts.min()
+    return bool(in_step and scatter < 2 and large and narrow)
 
 
 def _refusal(log: Log, reward: Column, column: Column, counts: Floats, *, among: bool) -> LogError:

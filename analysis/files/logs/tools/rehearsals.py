@@ -9,10 +9,10 @@ from analysis.files.logs.tools.tool import Mark, Tool
 from analysis.records.errors import Notice
 
 _LIVE = {"live", "interview", "production", "prod"}
-_ONLY_REHEARSAL = {"debug", "sandbox", "orgtest", "preview", "staging", "dryrun", "testrun"}
+_ONLY_REHEARSAL = {"debug", "sandbox", "orgtest", "staging", "dryrun", "testrun"}
 # These are also what people call a study's phases, roles and arms.
 _REHEARSAL = _ONLY_REHEARSAL | {"pretest", "admin", "test", "testing", "pilot", "demo", "dev"}
-_REHEARSAL |= {"development", "local"}
+_REHEARSAL |= {"development", "local", "preview"}
 _MODES = {"", "na", *_LIVE, *_REHEARSAL}
 _MODE = re.compile(r".*(mode|modus|environment)|env|stage|(run|launch)(type)?|deployment")
 _FLAG = re.compile(
@@ -35,23 +35,25 @@ def _marks(table: Table) -> Iterator[Mark]:
             made_up = frozenset(each.lower() for each in ids if each.startswith("debug"))
             yield Mark(name, made_up, _WHAT)
         # A few cells rule out nearly every column, so the others cost little.
-        elif set(map(slug, as_text(table.cells[position][:3]).to_pylist())) <= _MODES:
+        elif (
+            _MODE.fullmatch(name)
+            or set(map(slug, as_text(table.cells[position][:3]).to_pylist())) <= _MODES
+        ):
             yield Mark(name, _rehearsals(table.column(position)), _WHAT, guessed=True)
 
 
 def _rehearsals(column: Column) -> frozenset[str]:
     """The cells that mean a test, if the column tells tests from the real thing."""
     found = {slug(word) for word, gap in zip(column.words, column.blank, strict=True) if not gap}
-    name, tests = slug(column.name), found & _REHEARSAL
-    if _MODE.fullmatch(name):
-        telling = found & (_LIVE | _ONLY_REHEARSAL) or "questnnr" in column.table.slugs
-    else:  # "pretest" and "interview" may be two parts of a study
-        telling = found & _LIVE and (found & _ONLY_REHEARSAL or "interview" not in found)
-    if not telling or not found <= _MODES:
-        return frozenset()
-    # Beside "debug" and nothing live, "test" or "pilot" is the real thing.
-    if not found & _LIVE and "questnnr" not in column.table.slugs:
-        tests &= _ONLY_REHEARSAL
+    name, tests = slug(column.name), set[str]()
+    if name == "mode" and "questnnr" in column.table.slugs and found & _MODES:  # SoSci Survey
+        tests = found - _LIVE
+    elif _MODE.fullmatch(name):
+        opposed = found & {*_LIVE, "real"} and found <= {*_MODES, "real"}
+        tests = found & (_REHEARSAL if opposed else _ONLY_REHEARSAL)
+    # "pretest" and "interview" may be two parts of a study.
+    elif found & _LIVE and found <= _MODES and found != {"pretest", "interview"}:
+        tests = found & _REHEARSAL
     return frozenset(word.lower() for word in column.words if slug(word) in tests)
 
 

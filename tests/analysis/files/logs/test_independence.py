@@ -130,6 +130,12 @@ WON = [40, 50, 60, 70, 80, 60, 100, 100]
 TOTALS = {
     "by day": {"day": "11223344", "arm": "ab" * 4, "x": PEOPLE, "y": WON},
     "by region": {"land": "nnsseeww", "arm": "ab" * 4, "x": PEOPLE, "y": WON},
+    "with a gap": {
+        "land": "nnsseewwzz",
+        "arm": "ab" * 5,
+        "x": [*PEOPLE, "1e3", ""],
+        "y": [*WON, 100, 7],
+    },
     "by arm": {"arm": "ab", "x": ["1,000", "2,000"], "y": [100, 100]},
     "by campaign": {"id": range(8), "arm": "ab" * 4, "Emails sent": PEOPLE, "y": WON},
     "of one size": {"week": "1122", "arm": "abab", "x": [500] * 4, "y": [45, 20, 55, 30]},

@@ -24,6 +24,7 @@ FOUR = {"arm": ["control", "new", "new", "control"], "score": [3, 5, 9, 9]}
         {"CASE": "1234", "QUESTNNR": "bbbb", "MODE": ["interview"] * 2 + ["pretest", "admin"]},
         {"mode": ["live", "live", "debug", "sandbox"]},
         {"Umgebung": ["Production", "", "Test", "staging"]},
+        {"run_mode": ["experiment", "experiment", "debug", "debug"]},
         {"is_preview": "0011"},
         {"test_run": ["no", "no", "yes", "yes"]},
         {"creation_time": "1234", "failed": "fftt"},
