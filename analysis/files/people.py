@@ -97,9 +97,10 @@ class People:
     notices: tuple[Notice, ...]
     table: Table
 
-    def with_arms(self, arms: Sequence[str], batches: Sequence[int], *, xlsx: bool) -> bytes:
+    def with_arms(self, arms: Sequence[str], batches: Sequence[int | None], *, xlsx: bool) -> bytes:
         """The table with each row's `arm` and `batch`, as CSV or as a workbook."""
-        added = {"arm": list(arms), "batch": [str(batch) for batch in batches]}
+        numbers = ["" if batch is None else str(batch) for batch in batches]
+        added = {"arm": list(arms), "batch": numbers}
         return rewrite(self.table, added, texts=[self.columns["participant"], "arm"], xlsx=xlsx)
 
 

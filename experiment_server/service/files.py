@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
+from analysis.files.logs.limits import TooManyRows
 from analysis.files.logs.options import ReadOptions
 from analysis.presentation.layout.formats import count
 from analysis.records.errors import LogError, Notice
@@ -81,16 +82,18 @@ class Files(Participants):
             from analysis.files import people
 
             try:
-                return people.read_people(data, design, holding, ReadOptions(**chosen))
+                return people.read_people(
+                    data, design, holding, ReadOptions(**chosen), self.most_rows
+                )
             except people.BadRows as error:
                 bad = (BadRow(line, "invalid_cell", why) for line, why in error.problems)
-                raise BadRows(bad, len({line for line, _ in error.problems})) from None
+                raise BadRows(bad, error.count) from None
+            except TooManyRows:
+                raise self._too_long() from None
             except LogError as error:
                 raise Refusal("invalid_file", str(error)) from None
 
-        people = await asyncio.to_thread(read)
-        self._require_few(len(people.rows))
-        return people
+        return await asyncio.to_thread(read)
 
 
 def _in_words(tally: Tally) -> str:
@@ -107,8 +110,7 @@ def _in_words(tally: Tally) -> str:
 def _with_arms(people: "People", roster: Roster, xlsx: bool) -> bytes:
     """A forgotten person's row stays, so that the columns line up with the researcher's own."""
     arms = [answer.arm or "" for answer in roster.answers]
-    batches: list[Any] = ["" if answer.batch is None else answer.batch for answer in roster.answers]
-    return people.with_arms(arms, batches, xlsx=xlsx)
+    return people.with_arms(arms, [answer.batch for answer in roster.answers], xlsx=xlsx)
 
 
 def _rows(people: "People") -> tuple[list[dict[str, float | str | None]], list[int]]:

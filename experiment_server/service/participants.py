@@ -165,7 +165,8 @@ class Participants(Base):
                 table.compare(assigned)
             return entry.design, table
 
-        self._require_few(rows)
+        if rows > self.most_rows:
+            raise self._too_long()
         design, table = await asyncio.to_thread(self._store.read_study, name, prepare)
 
         def apply(ledger: Ledger, now: float) -> R:
@@ -174,13 +175,11 @@ class Participants(Base):
 
         return await self._apply(name, apply, LONG_PATIENCE)
 
-    def _require_few(self, rows: int) -> None:
-        if rows <= self.most_rows:
-            return
-        message = f"The table has {rows:,} rows. Send it in parts of at most {self.most_rows:,}."
+    def _too_long(self) -> Refusal:
+        message = f"The table has too many rows. Send it in parts of at most {self.most_rows:,}."
         if self._store.database.is_sqlite:
             message += (
                 " On this server's database, SQLite, a longer one would keep other studies' "
                 f"participants waiting; PostgreSQL takes {MOST_ROWS:,}."
             )
-        raise Refusal("body_too_large", message)
+        return Refusal("body_too_large", message)

@@ -204,6 +204,12 @@ def test_a_refusal_holds_the_first_hundred_bad_rows_and_counts_them_all(study):
     assert error["message"].endswith("And 220 more.")
 
 
+def test_rows_that_cannot_be_read_are_all_counted_too(study):
+    table = "participant,reward\n" + "".join(f"p{number},9\n" for number in range(240))
+    error = study.server.admin.post(f"{study.path}/rewards", content=table).json()["error"]
+    assert (len(error["rows"]), error["bad_rows"]) == (100, 240)
+
+
 def test_a_table_may_be_longer_where_it_holds_up_no_other_study(study, monkeypatch):
     monkeypatch.setattr(participants, "MOST_ROWS_ON_SQLITE", 2)
     monkeypatch.setattr(participants, "MOST_ROWS", 3)
