@@ -5,10 +5,10 @@ import time
 import numpy as np
 
 from analysis.mathematics.inference.pipeline import analyze_log
-from analysis.mathematics.simulation.synthetic import simulate_logs
 from analysis.mathematics.simulation.world import World
 from analysis.records.design import recommended, revise
 from benchmarks.scaling import design_of
+from benchmarks.synthetic import simulate_logs
 
 # How many treatments are 1 sd ahead of the control, for each number of arms.
 CASES = ((2, 1), (4, 1), (10, 0), (10, 1), (10, 9), (40, 0), (40, 1), (40, 4))

@@ -11,10 +11,10 @@ import pandas as pd
 
 from analysis import analyze
 from analysis.mathematics.sealing.seal import seal
-from analysis.mathematics.simulation.synthetic import simulate_logs
 from analysis.mathematics.simulation.world import World
 from analysis.records.design import Design, parse_design, recommended, revise
 from benchmarks.sealing import baseline, seconds
+from benchmarks.synthetic import simulate_logs
 
 
 def design_of(batches: int, batch_size: int, simulations: int = 100_000) -> Design:

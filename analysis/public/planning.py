@@ -10,9 +10,8 @@ from typing import Any
 from analysis.mathematics.planning import trade_off as grid
 from analysis.mathematics.planning.budget import Budget, checked_simulations, whole_number
 from analysis.mathematics.planning.characteristics import characteristics, stress_table
-from analysis.mathematics.planning.estimates import Estimate
 from analysis.mathematics.planning.rejections import cut_offs
-from analysis.mathematics.planning.results import Plan
+from analysis.mathematics.planning.results import Plan, Simulated
 from analysis.mathematics.planning.sample_size import sample_size, search_limit
 from analysis.mathematics.planning.variants import (
     Goal,
@@ -161,7 +160,7 @@ def _fields(record: Any) -> dict[str, Any]:
     for field in fields(record):
         value = getattr(record, field.name)
         data[field.name] = _plain(value)
-        if field.type in (Estimate, Estimate | None):
+        if field.type in (Simulated, Simulated | None):
             data[f"{field.name}_se"] = None if value is None else value.se
     return data
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.stats import lognorm
 
-from analysis.mathematics.simulation.synthetic import simulate_logs
 from analysis.mathematics.simulation.world import World
 from analysis.records.design import Design, parse_design, revise
 from analysis.records.log import Log
+from benchmarks.synthetic import simulate_logs
 from benchmarks.validation.live import live_logs
 
 MTURK: dict[str, Any] = {

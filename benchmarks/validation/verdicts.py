@@ -12,10 +12,9 @@ from analysis.mathematics.inference.anytime import Betting, anytime_test
 from analysis.mathematics.inference.best import best_arm
 from analysis.mathematics.inference.diagnostics import reliability
 from analysis.mathematics.inference.examination import Effort, examine
-from analysis.mathematics.inference.missing import missing_rewards
 from analysis.mathematics.inference.pipeline import secondary_tests
 from analysis.mathematics.inference.study import Study
-from analysis.mathematics.inference.summaries import arm_results
+from analysis.mathematics.inference.summaries import arm_results, missing_rewards
 from analysis.mathematics.simulation.world import World
 from analysis.records.design import Design, parse_design, recommended, revise
 from analysis.records.log import Log

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from analysis.mathematics.simulation.synthetic import simulate_logs
 from analysis.mathematics.simulation.world import World
 from analysis.records.design import parse_design
 from analysis.records.log import STATUSES, Log
+from benchmarks.synthetic import simulate_logs
 
 BINARY = {"kind": "binary", "mean": 0.3, "sd": None}
 

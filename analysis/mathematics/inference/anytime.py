@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analysis.mathematics.inference.inversion import Search, open_end_note
+from analysis.mathematics.inference.interval import Search, open_end_note
 from analysis.mathematics.inference.nominal import Estimate
 from analysis.mathematics.inference.results import Anytime
 from analysis.mathematics.inference.study import Study

@@ -8,12 +8,10 @@ import numpy as np
 
 from analysis.mathematics.inference import summaries
 from analysis.mathematics.inference.best import best_arm
-from analysis.mathematics.inference.claims import claims
 from analysis.mathematics.inference.covariates import balance
 from analysis.mathematics.inference.diagnostics import diagnose, independence
 from analysis.mathematics.inference.examination import Effort, Examined, examine
 from analysis.mathematics.inference.faults import SHARED_DRAWS, allow_for_faults
-from analysis.mathematics.inference.missing import missing_rewards
 from analysis.mathematics.inference.observed import Observed, observe
 from analysis.mathematics.inference.ranking import replay_count
 from analysis.mathematics.inference.results import (
@@ -96,7 +94,7 @@ def _analyze(
         effects=tuple(effect for one in found for effect in _effects(study, one)),
         primary=decisions,
         warnings=(),
-        hypothesis=claims(study),
+        hypothesis=summaries.claims(study),
         provenance=Provenance(
             fingerprint=None if seal is None else seal.fingerprint,
             sealed_in_advance=seal is not None and study.simulable and study.as_planned,
@@ -112,7 +110,7 @@ def _analyze(
         higher_is_better=study.scale.sign == 1,
         anytime=tuple(one.anytime for one in found if one.anytime),
         best=best_arm(study, arms, alpha),
-        missing=tuple(missing_rewards(study, arms, decisions)),
+        missing=tuple(summaries.missing_rewards(study, arms, decisions)),
         secondary=secondary_tests(study, hypotheses, alpha, of_outcomes),
         balance=tuple(balance(log)),
         stopped_early=study.short and not study.running,

@@ -16,7 +16,7 @@ from analysis.mathematics.policies.logged import (
 )
 from analysis.mathematics.simulation.replay import Recording
 from analysis.mathematics.statistics.form import Batch, Setting, share_answering, tally
-from analysis.mathematics.statistics.observed import observed_batches, observed_scale
+from analysis.mathematics.statistics.totals import observed_batches, observed_scale
 from analysis.records.arrays import Bools, Floats, Ints
 from analysis.records.design import Design
 from analysis.records.errors import LogError, Notice

@@ -1,12 +1,13 @@
-"""Descriptions of a study: each arm's figures, and the histograms that the report draws."""
+"""What describes a study: each arm's figures, its missing rewards, histograms, and its nulls."""
 
 import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from analysis.mathematics.inference.nominal import aw_aipw_means
 from analysis.mathematics.inference.observed import observe
-from analysis.mathematics.inference.results import ArmResult, Histogram
+from analysis.mathematics.inference.results import ArmResult, Decision, Histogram, Missing
 from analysis.mathematics.inference.study import Study
 from analysis.mathematics.statistics import ESTIMATOR
 from analysis.records.arrays import Floats
@@ -14,6 +15,9 @@ from analysis.records.log import STATUSES
 
 _BINS = 50
 _WHOLE_BINS = 100
+
+MODEST = 1.0
+"""In sds. Those who leave because they are unhappy can differ by this much."""
 
 
 def finite(value: float) -> float | None:
@@ -92,3 +96,73 @@ def _histogram(values: Floats, edges: Floats) -> Histogram:
     counts, _ = np.histogram(values, edges)
     below, above = int((values < edges[0]).sum()), int((values > edges[-1]).sum())
     return Histogram(tuple(edges.tolist()), tuple(counts.tolist()), below, above)
+
+
+def missing_rewards(
+    study: Study, arms: Sequence[ArmResult], primary: Sequence[Decision]
+) -> Iterator[Missing]:
+    log = study.log
+    lost = np.bincount(log.arm[~log.rewarded], minlength=len(arms))
+    if not lost.any():
+        return
+    shares = lost / np.maximum(lost + study.arm_totals[0], 1)
+    for place, hypothesis in enumerate(study.hypotheses):
+        reference, arm = hypothesis.pair
+        tipping = in_sds = None
+        decision, exposed = primary[place] if primary else None, shares[reference] + shares[arm]
+        if decision and decision.verdict != "inconclusive" and exposed:
+            # The finding goes when the interval's nearer end reaches 0.
+            ends = [abs(end) for end in (decision.low, decision.high) if end is not None]
+            if ends:
+                tipping = float(min(ends) / exposed)
+                in_sds = tipping / study.pooled_sd if study.pooled_sd else None
+        ranges = [_range(study, arms[k], float(shares[k])) for k in (reference, arm)]
+        low = high = None
+        if ranges[0] and ranges[1]:
+            low, high = ranges[1][0] - ranges[0][1], ranges[1][1] - ranges[0][0]
+        fragile = in_sds is not None and in_sds < MODEST
+        counts = int(lost[arm]), int(lost[reference])
+        yield Missing(hypothesis.name, *counts, tipping, in_sds, fragile, low, high)
+
+
+def _range(study: Study, arm: ArmResult, share: float) -> tuple[float, float] | None:
+    """The arm's mean if all its missing had the lowest reward, and if all had the highest."""
+    mean = arm.mean if arm.aw_aipw is None else arm.aw_aipw
+    low, high = study.bounds
+    if study.design is None or mean is None or np.isinf(high - low):
+        return None
+    return mean + share * (low - mean), mean + share * (high - mean)
+
+
+def claims(study: Study) -> str:
+    """Which null hypothesis each kind of p-value tests."""
+    design, arms = study.design, len(study.log.arms)
+    if study.setting.sides == 2:
+        alternative = "that the arm differs from the control in either direction"
+    else:
+        better = "higher" if study.scale.sign == 1 else "lower"
+        alternative = f"that the arm gives {better} rewards than the control"
+    nominal = "A nominal p-value tests, approximately, that the arm and the control have one mean."
+    if design is None:
+        several = " None is adjusted for the number of arms." if arms > 2 else ""
+        return f"{nominal} The alternative is {alternative}.{several}"
+    which = "both arms" if arms == 2 else f"all {arms} arms"
+    if design.pairwise:
+        return (
+            "A replay p-value tests, approximately, that everyone would have given the same reward "
+            "in this arm as in the control, whatever the other arms do. A sealed p-value tests "
+            f"that {which} have the reward distribution given in the design, so a difference in "
+            f"another arm can make it small. {nominal} The alternative is {alternative}."
+        )
+    text = (
+        f"A sealed p-value tests that {which} have the reward distribution given in the design. "
+        f"A replay p-value tests that everyone would have given the same reward, at the same time, "
+        f"in {which}. {nominal} The alternative is {alternative}."
+    )
+    if arms == 2:
+        return text
+    return (
+        f"{text} With several arms, a small sealed or replay p-value is thus evidence that the "
+        "arms are not all equal. It does not by itself show that this arm beats the control: "
+        "a difference in another arm can produce it."
+    )

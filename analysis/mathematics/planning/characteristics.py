@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from analysis.mathematics.planning.budget import Budget, Replaying, pools_well
-from analysis.mathematics.planning.precision import sharpened
 from analysis.mathematics.planning.rejections import (
     Figures,
     cut_offs,
@@ -22,7 +21,7 @@ from analysis.mathematics.planning.results import (
     Stress,
 )
 from analysis.mathematics.planning.scenarios import better_arms, no_difference, wrong_guesses
-from analysis.mathematics.planning.variants import equally_allocated
+from analysis.mathematics.planning.variants import equally_allocated, sharpened
 from analysis.mathematics.sealing.seal import library_versions
 from analysis.mathematics.statistics import ESTIMATOR
 from analysis.mathematics.statistics.null import Null

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from analysis.mathematics.planning.budget import Budget, Replaying, null_studies
-from analysis.mathematics.planning.estimates import (
-    Estimate,
+from analysis.mathematics.planning.results import (
     Key,
+    Simulated,
     Sums,
     add_up,
     estimates,
@@ -32,7 +32,7 @@ from analysis.records.arrays import Floats
 from analysis.records.design import Design
 
 T = TypeVar("T")
-Figures = dict[Key, Estimate]
+Figures = dict[Key, Simulated]
 Nulls = Mapping[str, Null]
 Job = tuple[int, int, int]
 """The numbers of a scenario and of a chunk, and the chunk's count of studies."""
@@ -87,7 +87,7 @@ def measure(
     return [estimates(chunks) for chunks in parts]
 
 
-def names_best(design: Design, budget: Budget) -> Estimate:
+def names_best(design: Design, budget: Budget) -> Simulated:
     """How often the best arm of a close race ends with the highest AW-AIPW mean."""
     scenario = close_race(design)
     sizes = chunk_sizes(design, with_schedule(design, scenario.world)[1], budget.studies)

@@ -1,10 +1,86 @@
-"""What planning finds. A `size` is a false-positive rate for one tested arm."""
+"""What a plan finds, as immutable records, and the Monte Carlo error of each figure."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Self
 
-from analysis.mathematics.planning.estimates import Estimate
+import numpy as np
+
+from analysis.records.arrays import Floats
 from analysis.records.design import Design
 from analysis.records.errors import Notice
+
+Key = str | tuple[str, str, str]
+"""A figure's name, or for a rejection rate (statistic, null, "each" | "any" | "all")."""
+Sums = dict[Key, Floats]
+
+
+class Simulated(float):
+    """A simulated figure. It is a float, and `se` is its Monte Carlo standard error."""
+
+    se: float
+
+    def __new__(cls, value: float, se: float = 0.0) -> Self:
+        estimate = super().__new__(cls, value)
+        estimate.se = float(se)
+        return estimate
+
+    def exceeds(self, other: float, by: float = 0.0) -> bool:
+        """Whether it is more than `by` above `other`, and by more than chance would explain."""
+        noise = math.hypot(self.se, other.se if isinstance(other, Simulated) else 0.0)
+        return self - other > max(by, 3 * noise)
+
+
+def add_up(values: Floats, shifts: Floats | float = 0.0) -> Floats:
+    """All that `estimates` needs of one value per study.
+
+    `shifts` is how far each value moves when a simulated cut-off is off by its standard error.
+    """
+    return np.array([len(values), values.sum(), np.square(values).sum(), np.sum(shifts)])
+
+
+def estimates(chunks: Iterable[Sums]) -> dict[Key, Simulated]:
+    totals: Sums = {}
+    for chunk in chunks:
+        for key, sums in chunk.items():
+            totals[key] = totals.get(key, 0) + sums
+    return {key: estimate_of(*sums) for key, sums in totals.items()}
+
+
+def estimate_of(studies: float, total: float, squares: float, shift: float) -> Simulated:
+    mean = total / studies
+    variance = max(squares / studies - mean * mean, 0.0) / studies
+    return Simulated(mean, math.sqrt(variance + (shift / studies) ** 2))
+
+
+def levels_around(level: float, simulations: float) -> tuple[Floats, float]:
+    """(3, 1, 1) the level, a lower and a higher one; and a cut-off's error as a share of that gap.
+
+    A cut-off from so many simulations is right for a level that is slightly off. How a rate
+    changes from the lower level to the higher tells what that does to it.
+    """
+    error = math.sqrt(level * (1 - level) / simulations)
+    reach = min(max(error, level / 10), level)  # wide enough to measure the slope
+    return np.array([level, level - reach, level + reach])[:, None, None], error / (2 * reach)
+
+
+def rejection_sums(statistic: str, null: str, chances: Floats, shrink: float = 0.0) -> Sums:
+    """How often each, any and all of some arms are declared different.
+
+    `chances` is (arms, levels, studies): at the test's level alone or, with `shrink`, at those of
+    `levels_around`.
+    """
+    # Every arm has its own coin.
+    events = {
+        "each": chances.mean(axis=0),
+        "any": 1 - (1 - chances).prod(axis=0),
+        "all": chances.prod(axis=0),
+    }
+    return {
+        (statistic, null, event): add_up(rows[0], shrink * (rows[2] - rows[1]) if shrink else 0.0)
+        for event, rows in events.items()
+    }
 
 
 @dataclass(frozen=True)
@@ -13,13 +89,13 @@ class Performance:
 
     statistic: str
     null: str
-    size: Estimate
-    power: Estimate
+    size: Simulated
+    power: Simulated
     """For the one arm that is better by the design's effect."""
-    family_wise_error: Estimate | None = None
-    marginal_power: Estimate | None = None
-    disjunctive_power: Estimate | None = None
-    conjunctive_power: Estimate | None = None
+    family_wise_error: Simulated | None = None
+    marginal_power: Simulated | None = None
+    disjunctive_power: Simulated | None = None
+    conjunctive_power: Simulated | None = None
     """With every arm better than the control: for a given arm, for any, and for all."""
 
 
@@ -28,8 +104,8 @@ class HighestCount:
     """P(AP = T), with no difference (size) and with the design's effect (power)."""
 
     count: int
-    size: Estimate
-    power: Estimate
+    size: Simulated
+    power: Simulated
 
 
 @dataclass(frozen=True)
@@ -37,17 +113,17 @@ class EqualAllocation:
     """The same study under the uniform policy."""
 
     test: Performance
-    share_better: Estimate
-    regret: Estimate
-    names_best: Estimate
+    share_better: Simulated
+    regret: Simulated
+    names_best: Simulated
 
 
 @dataclass(frozen=True)
 class ExpectedSample:
     """Under test.stop_early, the expected number of participants."""
 
-    without_effect: Estimate
-    with_effect: Estimate
+    without_effect: Simulated
+    with_effect: Simulated
 
 
 @dataclass(frozen=True)
@@ -55,8 +131,8 @@ class Stress:
     """The primary test where the truth is not as designed."""
 
     scenario: str
-    size: Estimate
-    power: Estimate
+    size: Simulated
+    power: Simulated
     description: str = ""
     """The scenario in words, which `plan` adds."""
 
@@ -69,11 +145,11 @@ class Option:
     floor: float | str
     burn_in: int
     size: float
-    power: Estimate
-    rival_power: Estimate | None
-    share_better: Estimate
-    regret: Estimate
-    names_best: Estimate | None = None
+    power: Simulated
+    rival_power: Simulated | None
+    share_better: Simulated
+    regret: Simulated
+    names_best: Simulated | None = None
     """Only where policies are compared."""
 
 
@@ -103,9 +179,9 @@ class StudySize:
     """How far the Monte Carlo error of the power leaves the number in doubt."""
     null: str
     size: float
-    power: Estimate
-    share_better: Estimate
-    regret: Estimate
+    power: Simulated
+    share_better: Simulated
+    regret: Simulated
 
 
 @dataclass(frozen=True)
@@ -133,15 +209,15 @@ class Simulations:
 
 @dataclass(frozen=True)
 class Plan:
-    """A design's error rates, power and benefit to participants. Every Estimate has an `se`."""
+    """A design's error rates, power and benefit to participants. Every Simulated has an `se`."""
 
     design: Design
     primary: Performance
     tests: tuple[Performance, ...]
     ap_max: HighestCount
-    share_better: Estimate
-    regret: Estimate
-    names_best: Estimate
+    share_better: Simulated
+    regret: Simulated
+    names_best: Simulated
     """The chance that the best arm of a close race ends with the highest estimated mean."""
     expected_sample: ExpectedSample | None
     equal_allocation: EqualAllocation

@@ -6,8 +6,7 @@ from dataclasses import replace
 from scipy.special import ndtri
 
 from analysis.mathematics.planning.budget import Budget, whole_number
-from analysis.mathematics.planning.estimates import Estimate
-from analysis.mathematics.planning.results import Plan, SampleSize, StudySize
+from analysis.mathematics.planning.results import Plan, SampleSize, Simulated, StudySize
 from analysis.mathematics.planning.variants import Goal, equally_allocated, try_closely, variant
 from analysis.records.design import Design, limits
 from analysis.records.errors import ArmwiseError, DesignError
@@ -50,7 +49,7 @@ def _varied(design: Design) -> tuple[str, int, int]:
 
 
 def _search(
-    design: Design, own: Estimate, goal: Goal, limit: int, budget: Budget, step: str
+    design: Design, own: Simulated, goal: Goal, limit: int, budget: Budget, step: str
 ) -> StudySize:
     """From the design's `own` power on, try what a z-test's power curve suggests, and narrow it."""
     key, least, people = _varied(design)
@@ -60,7 +59,7 @@ def _search(
         """The effect in standard errors, which grows as the root of the sample."""
         return max(float(cut_off + ndtri(min(max(power, 1e-4), 0.999))), 0.1)
 
-    def suggested(value: int, power: Estimate) -> float:
+    def suggested(value: int, power: Simulated) -> float:
         return value * min((lead(goal.power + power.se) / lead(power)) ** 2, 4)
 
     start, short, enough = min(getattr(design, key), most), least - 1, most + 1

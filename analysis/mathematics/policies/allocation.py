@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import import_module
-from typing import get_args
+from typing import TypeVar, get_args
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from analysis.mathematics.policies.form import Kind
 from analysis.mathematics.policies.priors import Prior
 from analysis.mathematics.policies.priors.binary import BetaPrior
 from analysis.mathematics.policies.priors.gaussian import NormalPrior
-from analysis.mathematics.policies.scale import Scale
 from analysis.records.arrays import Floats, Ints
 from analysis.records.design import Design
 from analysis.records.design.model import PolicyName, Stage
@@ -24,6 +23,36 @@ POLICIES: dict[str, Kind] = {
 FLOOR_DECAY = 0.7
 # A logged probability lies strictly between 0 and 1.
 _LOWEST, _HIGHEST = 1e-300, float(np.nextafter(1.0, 0.0))
+
+Value = TypeVar("Value", float, Floats)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A reward y is worked on as sign · (y − origin).
+
+    Policies and statistics then need no case for lower-is-better, and rewards near 1e9 keep
+    their digits. Binary rewards stay 0 or 1, with 1 the better outcome.
+    """
+
+    origin: float = 0.0
+    sign: int = 1
+
+    @classmethod
+    def of(cls, design: Design | None, centre: float | None = None) -> "Scale":
+        """The design's scale; `centre` is where the rewards really lie, once that is known."""
+        if design is None:
+            return cls(centre or 0.0)
+        sign = 1 if design.reward.higher_is_better else -1
+        if design.reward.kind == "binary":
+            return cls(0.0 if sign == 1 else 1.0, sign)
+        return cls(design.reward.mean if centre is None else centre, sign)
+
+    def to_working(self, reward: Value) -> Value:
+        return self.sign * (reward - self.origin)
+
+    def to_reward(self, working: Value) -> Value:
+        return self.origin + self.sign * working
 
 
 def refusal(design: Design) -> str | None:

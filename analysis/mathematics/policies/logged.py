@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from analysis.mathematics.policies.allocation import Policy
-from analysis.mathematics.policies.scale import Scale
+from analysis.mathematics.policies.allocation import Policy, Scale
 from analysis.records.arrays import Floats, Ints
 from analysis.records.design import Design
 from analysis.records.errors import LogError

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analysis.mathematics.planning.budget import Budget
-from analysis.mathematics.planning.estimates import Estimate
+from analysis.mathematics.planning.results import Simulated
 from analysis.mathematics.reproduction.experiments import BATCH_SIZES, Row
 from analysis.mathematics.reproduction.frequencies import Run, ap_value, frequencies, on_better_arm
 from analysis.mathematics.reproduction.rates import ap_chances, mean_of
@@ -58,7 +58,7 @@ def claims(tables: Tables, budget: Budget) -> tuple[Claim, ...]:
     )
 
 
-def equals(quantity: str, section: str, paper: str, ours: Estimate, simulated: bool) -> Claim:
+def equals(quantity: str, section: str, paper: str, ours: Simulated, simulated: bool) -> Claim:
     """Equal within the paper's rounding, our error and, for a `simulated` rate, its error too."""
     value = float(paper)
     rounding = 0.5 * 10.0 ** -len(paper.partition(".")[2])
@@ -67,7 +67,7 @@ def equals(quantity: str, section: str, paper: str, ours: Estimate, simulated: b
     return Claim(quantity, section, paper, float(ours), ours.se, agrees)
 
 
-def at_most(quantity: str, section: str, bound: float, ours: Estimate) -> Claim:
+def at_most(quantity: str, section: str, bound: float, ours: Simulated) -> Claim:
     agrees = ours <= bound + _ERRORS * ours.se
     return Claim(quantity, section, f"≤ {bound:g}", float(ours), ours.se, agrees)
 
@@ -81,7 +81,7 @@ def _small_study(tables: Tables, budget: Budget) -> Iterator[Claim]:
     yield equals(f"AW-AIPW's power {at}", "4", "0.14", _highest(aw_aipw, "power"), True)
     yield equals(f"BOLS's power {at}", "4", "0.06", _highest(bols, "power"), True)
     size, gamma = _highest(ap, "size"), ap[0]["gamma"]
-    yield equals(f"B1's γ {at}", "B1", "0.68", Estimate(gamma, gamma * size.se / size), False)
+    yield equals(f"B1's γ {at}", "B1", "0.68", Simulated(gamma, gamma * size.se / size), False)
     yield equals(
         f"AP's type-I error by B1 {at}", "B1", "0.050", _highest(ap, "adjusted_size"), False
     )
@@ -89,7 +89,7 @@ def _small_study(tables: Tables, budget: Budget) -> Iterator[Claim]:
     yield equals(f"AW-AIPW's type-I error by B2 {at}", "4", "0.050", thinned, False)
 
     null = frequencies(Run(Setup(batches=SMALL_STUDY + 1), AP), ap_value, budget)[-1]
-    critical = Estimate(_critical_value(null, 0.1, "strict"))
+    critical = Simulated(_critical_value(null, 0.1, "strict"))
     yield equals(f"Eq. 6's critical value for α = 0.1 {at}", "3.2", "16", critical, False)
     centre = mean_of(null, np.arange(len(null), dtype=float))
     yield equals(f"Centre of AP's null {at}, given as T/2 + 1", "3.2", "9.5", centre, False)
@@ -135,7 +135,7 @@ def _field_study(tables: Tables, budget: Budget) -> Iterator[Claim]:
 
 
 def _closed_forms(budget: Budget) -> Iterator[Claim]:
-    def at_top(run: Run) -> Estimate:
+    def at_top(run: Run) -> Simulated:
         counts = frequencies(run, ap_value, budget)[-1]
         return mean_of(counts, np.eye(len(counts))[-1])
 
@@ -163,12 +163,12 @@ def _where(rows: Sequence[Row], **wanted: object) -> list[Row]:
     return [row for row in rows if wanted.items() <= row.items()]
 
 
-def _highest(rows: Sequence[Row], column: str) -> Estimate:
+def _highest(rows: Sequence[Row], column: str) -> Simulated:
     row = max(rows, key=lambda row: row[column])
-    return Estimate(row[column], row[f"{column}_se"])
+    return Simulated(row[column], row[f"{column}_se"])
 
 
-def _widest_error(rows: Sequence[Row], adjusted: bool) -> Estimate:
+def _widest_error(rows: Sequence[Row], adjusted: bool) -> Simulated:
     """From as many studies as the paper ran, with γ taken as known, to its three decimals."""
     power, gamma = np.array([(row["power"], row["gamma"] if adjusted else 1) for row in rows]).T
-    return Estimate(round(max(gamma * np.sqrt(power * (1 - power) / _PAPER_STUDIES)), 3))
+    return Simulated(round(max(gamma * np.sqrt(power * (1 - power) / _PAPER_STUDIES)), 3))

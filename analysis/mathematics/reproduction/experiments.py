@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from analysis.mathematics.planning.budget import Budget
-from analysis.mathematics.planning.estimates import Estimate
+from analysis.mathematics.planning.results import Simulated
 from analysis.mathematics.planning.scenarios import fading
 from analysis.mathematics.reproduction import frequencies as measures
 from analysis.mathematics.reproduction.frequencies import Run, frequencies
@@ -147,7 +147,7 @@ def _bins(edges: Floats, counts: Ints, budget: Budget) -> Iterator[Row]:
         yield {"low": low, "high": high, **_figures(share=share)}
 
 
-def _shares(counts: Ints, budget: Budget) -> list[Estimate]:
+def _shares(counts: Ints, budget: Budget) -> list[Simulated]:
     hit = np.array([0.0, 1.0])
     return [mean_of(np.array([budget.studies - count, count]), hit) for count in counts]
 
@@ -156,7 +156,7 @@ def _when(setup: Setup, step: int) -> Row:
     return {"step": step, "participants": (step + 1) * setup.batch_size}
 
 
-def _figures(**estimates: Estimate) -> Row:
+def _figures(**estimates: Simulated) -> Row:
     """A column for each figure, and one for its Monte Carlo error."""
     return {
         name + suffix: float(number)

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from analysis.mathematics.inference.nominal import bols_reference
 from analysis.mathematics.planning.budget import Budget
-from analysis.mathematics.planning.estimates import Estimate, estimate_of, levels_around
+from analysis.mathematics.planning.results import Simulated, estimate_of, levels_around
 from analysis.mathematics.reproduction.frequencies import (
     Measure,
     Run,
@@ -27,8 +27,8 @@ from analysis.records.arrays import Floats, Ints
 class Rate:
     """A test's rejections after one step."""
 
-    raw: Estimate
-    adjusted: Estimate
+    raw: Simulated
+    adjusted: Simulated
     gamma: float
     """The chance with which the adjusted test rejects at its boundary."""
 
@@ -64,7 +64,7 @@ def ap_chances(null_counts: Ints, level: float | Floats, rule: str) -> Floats:
     return null.rejection_chance(values[:, None], level, rule)
 
 
-def mean_of(counts: Ints, values: Floats, shifts: Floats | float = 0.0) -> Estimate:
+def mean_of(counts: Ints, values: Floats, shifts: Floats | float = 0.0) -> Simulated:
     """The mean of a figure that has these values so many times each."""
     return estimate_of(*(float((counts * term).sum()) for term in (1, values, values**2, shifts)))
 
@@ -83,7 +83,9 @@ def _by_thinning(null_counts: Ints, counts: Ints) -> Rate:
     if size <= ALPHA:
         return Rate(raw, raw, 1.0)
     gamma = ALPHA / size
-    return Rate(raw, Estimate(gamma * raw, gamma * math.hypot(raw.se, raw * size.se / size)), gamma)
+    return Rate(
+        raw, Simulated(gamma * raw, gamma * math.hypot(raw.se, raw * size.se / size)), gamma
+    )
 
 
 def _nominal_cut_offs(statistic: str, setup: Setup) -> Floats:

@@ -9,8 +9,8 @@ import numpy as np
 
 from analysis.mathematics.policies import Policy, Scale
 from analysis.mathematics.simulation.engine import Cohort, Played, independent_draws, play
+from analysis.mathematics.simulation.replay import arm_levels, moved
 from analysis.mathematics.simulation.scorer import Scorer, Stopping
-from analysis.mathematics.simulation.shifts import arm_levels, moved
 from analysis.mathematics.simulation.studies import simulate_batches
 from analysis.mathematics.simulation.world import World
 from analysis.mathematics.statistics.form import Setting

@@ -3,8 +3,7 @@
 import json
 from collections.abc import Callable, Iterator, Sequence
 
-from analysis.mathematics.planning.estimates import Estimate
-from analysis.mathematics.planning.results import Option, Plan, SampleSize
+from analysis.mathematics.planning.results import Option, Plan, SampleSize, Simulated
 from analysis.mathematics.planning.variants import as_recommended
 from analysis.mathematics.policies import POLICIES
 from analysis.presentation.layout.formats import count, listing, percent
@@ -85,19 +84,22 @@ def _aims(plan: Plan) -> Iterator[Notice]:
     if plan.trade_off is None:
         return
     policies = plan.trade_off.policies
-    aims: dict[str, tuple[Callable[[Option], Estimate], str]] = {
+    aims: dict[str, tuple[Callable[[Option], Simulated], str]] = {
         "To detect an effect against the control": (lambda o: o.power, "power"),
         "To serve the participants": (lambda o: o.share_better, "on the better arm"),
     }
     if len(plan.design.arms) > 2:
-        aims["To find the best arm"] = (lambda o: o.names_best or Estimate(0), "of studies name it")
+        aims["To find the best arm"] = (
+            lambda o: o.names_best or Simulated(0),
+            "of studies name it",
+        )
     sentences = [
         f"{aim}, choose {_leading(policies, figure, unit)}." for aim, (figure, unit) in aims.items()
     ]
     yield Notice("policy_by_aim", " ".join(sentences))
 
 
-def _leading(policies: Sequence[Option], figure: Callable[[Option], Estimate], unit: str) -> str:
+def _leading(policies: Sequence[Option], figure: Callable[[Option], Simulated], unit: str) -> str:
     """Of those that are level with the highest, the one that is kindest to participants."""
     top, equal = max(map(figure, policies)), policies[-1]
     level = [option for option in policies if not top.exceeds(figure(option), _WORTH_SAYING / 2)]

@@ -2,18 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 
-from analysis.mathematics.planning.estimates import Estimate
-from analysis.mathematics.planning.precision import WANTED_ERROR
 from analysis.mathematics.planning.results import (
     EqualAllocation,
     Option,
     Performance,
     Plan,
     SampleSize,
+    Simulated,
     TradeOff,
 )
 from analysis.mathematics.planning.trade_off import is_own
-from analysis.mathematics.planning.variants import size_varies
+from analysis.mathematics.planning.variants import WANTED_ERROR, size_varies
 from analysis.mathematics.policies import POLICIES
 from analysis.mathematics.statistics import STATISTICS
 from analysis.presentation.layout.blocks import Block, Heading, Paragraph, Table, Verdict, Warnings
@@ -114,7 +113,7 @@ def _name(test: Performance) -> str:
     return f"{STATISTICS[test.statistic].title}, {test.null} null"
 
 
-def _rates(*estimates: Estimate | None) -> list[str]:
+def _rates(*estimates: Simulated | None) -> list[str]:
     return [
         MISSING if rate is None else f"{rate:.3f} ± {max(rate.se, 0.001 * (rate.se > 0)):.3f}"
         for rate in estimates
@@ -246,7 +245,7 @@ def _floor(option: Option) -> str:
     return option.floor if isinstance(option.floor, str) else exact(option.floor)
 
 
-def _power(plan: Plan, option: Option) -> Estimate | None:
+def _power(plan: Plan, option: Option) -> Simulated | None:
     """AP is always 0 under equal allocation."""
     return (
         None

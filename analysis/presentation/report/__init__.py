@@ -14,7 +14,9 @@ __all__ = ["render_report", "write_paper", "write_report"]
 
 def render_report(results: "Results") -> str:
     """The report as one self-contained HTML page."""
-    from analysis.presentation.report.page import page  # printing results shouldn't load matplotlib
+    from analysis.presentation.report.sections import (
+        page,  # printing results shouldn't load matplotlib
+    )
 
     return page(results)
 

@@ -17,7 +17,7 @@ from analysis.presentation.layout.formats import (
     quoted,
 )
 from analysis.presentation.report.decision import by_evidence
-from analysis.presentation.report.estimates import Finding, interval, interval_name
+from analysis.presentation.report.names import Finding, interval, interval_name
 
 MOST_ARMS_IN_FULL = 8
 _FEATURED = 5

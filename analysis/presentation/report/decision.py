@@ -25,7 +25,7 @@ from analysis.presentation.layout.formats import (
     quoted,
 )
 from analysis.presentation.report import names
-from analysis.presentation.report.estimates import leading_estimates, reward_scale, with_interval
+from analysis.presentation.report.names import leading_estimates, reward_scale, with_interval
 
 _OPEN = "The study is still open, so no verdict is final."
 _NOT_APART = (*SHARED_DRAWS, *REPEATED_PEOPLE)

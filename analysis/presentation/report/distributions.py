@@ -13,7 +13,6 @@ from analysis.presentation.layout.drawing import ACCENT, FAINT, INK, MUTED
 from analysis.presentation.layout.formats import count, number, percent, quoted
 from analysis.presentation.report import names
 from analysis.presentation.report.decision import leading
-from analysis.presentation.report.estimates import reward_scale
 from analysis.presentation.report.figures import (
     Labels,
     arm_colours,
@@ -21,6 +20,7 @@ from analysis.presentation.report.figures import (
     name_lines,
     round_ticks,
 )
+from analysis.presentation.report.names import reward_scale
 from analysis.presentation.report.sealed import SEALED_TESTS
 
 _MOST_HISTOGRAMS = 6

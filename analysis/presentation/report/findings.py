@@ -9,7 +9,7 @@ from analysis.presentation.layout.blocks import Paragraph, Table
 from analysis.presentation.layout.formats import MISSING, count, number, p_value, quoted
 from analysis.presentation.report import cells, names
 from analysis.presentation.report.decision import pairwise
-from analysis.presentation.report.estimates import (
+from analysis.presentation.report.names import (
     leading_estimates,
     reward_scale,
     with_interval,

@@ -8,8 +8,8 @@ from analysis.mathematics.statistics import STATISTICS, bols
 from analysis.presentation.layout.blocks import Block, Heading, Paragraph, Prose
 from analysis.presentation.layout.formats import count, listing, quoted
 from analysis.presentation.report import analysis_plan, protocol
+from analysis.presentation.report.names import repeated
 from analysis.presentation.report.protocol import PAST, Sentences
-from analysis.presentation.report.reading import repeated
 from analysis.presentation.report.references import cite
 from analysis.records.design import Design
 

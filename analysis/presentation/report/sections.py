@@ -1,16 +1,17 @@
-"""The parts of a study's write-up, which the report and the paper each put in their own order."""
+"""The parts of a study's write-up, and the report's order of them. The paper has its own."""
 
 from collections.abc import Iterator
 from typing import Literal
 
 from analysis.mathematics.inference.results import Results
-from analysis.presentation.layout.blocks import Block, Facts, Heading, Paragraph
+from analysis.presentation.layout.blocks import Block, Facts, Heading, Paragraph, References
+from analysis.presentation.layout.html import to_page
 from analysis.presentation.report import distributions, figures, findings, sealed, tables
 from analysis.presentation.report.cells import MOST_ARMS_IN_FULL
-from analysis.presentation.report.figures import Labels
-from analysis.presentation.report.flow import flow
-from analysis.presentation.report.methods import sample
-from analysis.presentation.report.summary import source_facts
+from analysis.presentation.report.figures import Labels, flow
+from analysis.presentation.report.methods import dates, methods, sample
+from analysis.presentation.report.references import cited_in
+from analysis.presentation.report.summary import extent, headline, source_facts
 
 
 def title(results: Results) -> str:
@@ -101,3 +102,22 @@ def _record(results: Results) -> Iterator[Block]:
             "verify) and compute these results again (armwise analyze).",
             note=True,
         )
+
+
+def page(results: Results) -> str:
+    """One HTML file that needs no other."""
+    labels = {arm.arm: arm.arm for arm in results.arms}
+    blocks: list[Block] = [
+        *headline(results),
+        *what_was_read(results, 1),
+        *headed("Effects", list(effects(results, labels))),
+        *headed("Participants", list(participants(results, labels))),
+        *headed("Allocation over time", list(figures.allocation(results, labels))),
+        Heading("Methods"),
+        *methods(results),
+    ]
+    if works := cited_in(blocks):
+        blocks += [Heading("References"), References(works)]
+    blocks += appendix(results, labels)
+    subtitle = ", ".join(filter(None, [extent(results), dates(results)]))
+    return to_page("Study report", title(results), subtitle, blocks)

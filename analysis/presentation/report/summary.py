@@ -9,7 +9,7 @@ from analysis.presentation.layout.formats import count, quoted
 from analysis.presentation.layout.text import to_text
 from analysis.presentation.report import findings, sealed, tables
 from analysis.presentation.report.decision import verdict
-from analysis.presentation.report.reading import reading_facts, repeated
+from analysis.presentation.report.names import reading_facts, repeated
 
 
 def results_text(results: Results) -> str:

@@ -14,7 +14,7 @@ from analysis.presentation.layout.formats import (
     percent,
     quoted,
 )
-from analysis.presentation.report import cells, estimates, names
+from analysis.presentation.report import cells, names
 
 LOSSES = {
     "pending": ("Still at work", "still held a place when the log was taken"),
@@ -29,7 +29,7 @@ _MOST_BALANCE_COLUMNS = 6
 
 def arms(results: Results) -> Table:
     """What each arm's rewards came to."""
-    scale, word = estimates.reward_scale(results), names.measure(results)
+    scale, word = names.reward_scale(results), names.measure(results)
     best = results.best.probabilities if results.best else {}
     rows = [
         [
@@ -97,7 +97,7 @@ def exclusions(results: Results) -> Iterator[Table]:
     """The analysis of everyone, and beside it the one without the excluded participants."""
     if results.without_excluded is None:
         return
-    scale, word = estimates.reward_scale(results), names.measure(results).capitalize()
+    scale, word = names.reward_scale(results), names.measure(results).capitalize()
     versions = {"Everyone": results, "Without the excluded": results.without_excluded}
     lines: list[cells.Line] = []
     for index, arm in enumerate(results.arms):
@@ -122,7 +122,7 @@ def exclusions(results: Results) -> Iterator[Table]:
 
 def other_estimates(results: Results) -> Iterator[Table]:
     """Each arm's mean minus the control's, by every method that gives a figure."""
-    scale, order = estimates.reward_scale(results), list(names.ESTIMATES)
+    scale, order = names.reward_scale(results), list(names.ESTIMATES)
     position = {arm.arm: index for index, arm in enumerate(results.arms)}
     every = sorted(results.effects, key=lambda e: (position[e.arm], order.index(e.method)))
     known = [e for e in every if (e.estimate, e.low, e.high) != (None, None, None)]

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import cauchy
 
 from analysis.mathematics.planning.budget import Budget
-from analysis.mathematics.planning.estimates import Estimate
+from analysis.mathematics.planning.results import Simulated
 from analysis.mathematics.reproduction.claims import at_most, equals
 from analysis.mathematics.reproduction.frequencies import Run, beyond, frequencies
 from analysis.mathematics.reproduction.rates import ap_chances, rejection_rates
@@ -69,9 +69,9 @@ def test_a_batch_that_fell_to_one_arm_gives_one_place_to_the_other():
     [("0.073", 0.155, False), ("0.25", 0.249, True), ("0.6", 0.64, True), ("0.60", 0.64, False)],
 )
 def test_agreement_allows_for_rounding_and_error_and_no_more(paper, ours, agrees):
-    assert equals("", "", paper, Estimate(ours, 0.003), simulated=True).agrees is agrees
+    assert equals("", "", paper, Simulated(ours, 0.003), simulated=True).agrees is agrees
 
 
 def test_a_bound_holds_unless_ours_is_clearly_above_it():
-    assert at_most("", "", 0.05, Estimate(0.052, 0.002)).agrees
-    assert not at_most("", "", 0.05, Estimate(0.06, 0.002)).agrees
+    assert at_most("", "", 0.05, Simulated(0.052, 0.002)).agrees
+    assert not at_most("", "", 0.05, Simulated(0.06, 0.002)).agrees

@@ -14,7 +14,7 @@ from analysis.mathematics.sealing.draws import hash_seed
 from analysis.mathematics.sealing.seal import seal
 from analysis.presentation.report import findings, tables
 from analysis.presentation.report.decision import leading, verdict
-from analysis.presentation.report.flow import flow
+from analysis.presentation.report.figures import flow
 from analysis.presentation.report.methods import methods, sample
 from analysis.public.results import printed
 from analysis.records.design import parse_design, revise

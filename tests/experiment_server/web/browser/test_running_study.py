@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from analysis.presentation.report.page import page as report_page
+from analysis.presentation.report.sections import page as report_page
 from experiment_server.refusal import no_room
 from tests.analysis.presentation.report.studies import decision, written
 from tests.experiment_server.web.axe import violations
