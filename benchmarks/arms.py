@@ -11,7 +11,7 @@ from benchmarks.scaling import design_of
 from benchmarks.synthetic import simulate_logs
 
 # How many treatments are 1 sd ahead of the control, for each number of arms.
-CASES = ((2, 1), (4, 1), (10, 0), (10, 1), (10, 9), (40, 0), (40, 1), (40, 4))
+CASES = ((2, 1), (10, 0), (10, 1), (10, 9), (40, 0), (40, 1), (40, 3))
 
 
 def main() -> None:

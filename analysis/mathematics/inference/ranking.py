@@ -37,8 +37,11 @@ DIFFERENCE = "difference"
 # A pairwise study is replayed once for each hypothesis, so it spends less on each null.
 _SIMULATION_WORK = {"global": 2e9, "pairwise": 2e8}
 _REPLAY_WORK, _FIRST_ROUND = 3e8, 2e7
-# Draws in a rejecting tail. Beyond three hypotheses they share these, down to the fewest.
-_IN_TAIL, _SHARED_BY, _FEWEST_IN_TAIL = {"global": 50, "pairwise": 25}, 3, 10
+# Draws in a rejecting tail. Beyond three hypotheses they share these, down to the fewest for a
+# null that decides and for one that doesn't.
+_IN_TAIL, _SHARED_BY = {"global": 50, "pairwise": 25}, 3
+_FEWEST_DECIDING, _FEWEST_BESIDE = 5, 1
+_FEWEST_IN_ROUND = 100
 _FEWEST_FOR_OUTCOMES, _MOST_FOR_OUTCOMES = 1999, 19_999
 
 
@@ -78,7 +81,7 @@ def among_simulated(study: Study, seal: Seal | None, progress: Progress) -> list
         draws = _SIMULATION_WORK[design.test.comparison] / design.work(
             schedule.participants, study.batches
         )
-        count = _affordable(design, draws, 1 if study.legacy else len(study.hypotheses))
+        count = _affordable(design, "sealed", draws, 1 if study.legacy else len(study.hypotheses))
         nulls = simulate_null(
             design,
             count,
@@ -104,7 +107,7 @@ def replay_count(study: Study) -> int:
             design.test.simulations, int(np.clip(wanted, _FEWEST_FOR_OUTCOMES, _MOST_FOR_OUTCOMES))
         )
     passes = len(hypotheses) if design.pairwise else 1
-    return _affordable(design, _REPLAY_WORK / study.work / passes, len(hypotheses))
+    return _affordable(design, "replay", _REPLAY_WORK / study.work / passes, len(hypotheses))
 
 
 def among_replays(
@@ -136,21 +139,25 @@ def _until_clear(replays: Replays, scoring: "Scoring") -> Ranks:
     If that takes n, p = h / n, which is exact. This h is so high that a test that ends early has
     a p of twice its level or more, so the decision is that of the whole budget.
     """
-    (hypothesis,), most = scoring.hypotheses, replays.count
-    levels, size = scoring.levels(np.zeros(1)), max(200, int(_FIRST_ROUND / scoring.study.work))
+    (hypothesis,), study, most = scoring.hypotheses, scoring.study, replays.count
+    test, levels = replays.recording.design.test, scoring.levels(np.zeros(1))
+    size = min(most, max(_FEWEST_IN_ROUND, int(_FIRST_ROUND / study.work)))
     enough = max(20, math.ceil(2 * hypothesis.level / hypothesis.sides * most))
-    found = scoring.run(replace(replays, count=min(size, most)), levels)
+    # Among many hypotheses, a statistic that doesn't decide has only the first round.
+    many = len(study.hypotheses) > _SHARED_BY
+    going_on = [name for name in scoring.names if not many or name in (test.statistic, ADJUSTED)]
     # A coin needs the whole null, to tell how often it lands on the borderline.
-    test = replays.recording.design.test
-    whole = size >= most or (STATISTICS[test.statistic].discrete and test.rule in ("coin", "paper"))
+    whole = size == most or (STATISTICS[test.statistic].discrete and test.rule in ("coin", "paper"))
+    found, done = scoring.run(replace(replays, count=size), levels), size
     while True:
-        done = found[scoring.names[0]].shape[1] - 1
-        needed = {name: _reaching(found[name][0, :, :, 0], enough) for name in scoring.names}
-        if done == most or (not whole and all(needed.values())):
-            return ranks(found, 0, 0, {} if whole else needed)
-        again = replace(replays, count=min(done, most - done), purpose=f"{replays.purpose} {done}")
-        more = scoring.run(again, levels)
-        found = {name: np.concatenate([found[name], more[name][:, 1:]], axis=1) for name in found}
+        ends = {name: _reaching(found[name][0, :, :, 0], enough) for name in going_on}
+        if done == most or (not whole and all(ends.values())):
+            return ranks(found, 0, 0, {} if whole else ends)
+        count = min(max(size, done // 2), most - done)
+        again = replace(replays, count=count, purpose=f"{replays.purpose} {done}")
+        for name, more in replace(scoring, names=going_on).run(again, levels).items():
+            found[name] = np.concatenate([found[name], more[:, 1:]], axis=1)
+        done += count
 
 
 def _reaching(scores: Floats, enough: int) -> int | None:
@@ -173,9 +180,10 @@ def ranks(
     return {name: ranked(name, (ends or {}).get(name)) for name in found if " " not in name}
 
 
-def _affordable(design: Design, draws: float, hypotheses: int) -> int:
+def _affordable(design: Design, null: str, draws: float, hypotheses: int) -> int:
     in_tail = _IN_TAIL[design.test.comparison] * min(1, _SHARED_BY / hypotheses)
-    fewest = math.ceil(max(in_tail, _FEWEST_IN_TAIL) * design.sides / design.level)
+    in_tail = max(in_tail, _FEWEST_DECIDING if null == design.test.null else _FEWEST_BESIDE)
+    fewest = math.ceil(in_tail * design.sides / design.level)
     return min(design.test.simulations, max(fewest, int(draws)))
 
 

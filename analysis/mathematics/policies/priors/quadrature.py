@@ -81,8 +81,9 @@ def _refined(
             rows = unresolved[first : first + step]
             density = on_grid(rows, grid)
             error = np.abs(density.reshape(-1, nodes) @ last_terms).reshape(len(rows), -1)
-            found[rows] = integrate(density)
             again.append(rows[error.max(axis=1) > _TOLERANCE])
+            if len(again[-1]) < len(rows) or nodes == _GRIDS[-1]:
+                found[rows] = integrate(density)
         unresolved = np.concatenate(again)
         if not len(unresolved):
             break
