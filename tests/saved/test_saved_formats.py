@@ -14,18 +14,23 @@ import tomllib
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import psycopg
 import pytest
+from scipy.special import stdtrit
 
 import analysis
 from analysis.files.bundles.reading import read_bundle
+from analysis.mathematics.inference import study as analysed
+from analysis.mathematics.inference.examination import Effort, examine
 from analysis.records.design import consistency
 from experiment_server.store.access import Store
+from tests.analysis.samples import margin
 from tests.experiment_server.harness import Clock, Study, eventually, server_thread
 from tests.experiment_server.postgres import Postgres
 
-# Replays follow NumPy's random streams, and wording may change.
+# Wording may change. Replays follow NumPy's random streams, and have tests of their own below.
 FREE_TO_CHANGE = {"p_replay", "p_nominal", "effects", "without_excluded", "provenance"}
 FREE_TO_CHANGE |= {"message", "reason", "warnings", "hypothesis", "columns", "job"}
 # Where the primary test is a replay, so do its p-values and intervals.
@@ -129,6 +134,44 @@ def test_a_saved_bundle_verifies_and_gives_its_results(folder):
             test["value"] = test["value_sealed"] or test["value"]
         assert_kept(old["tests"], new["tests"])  # with every sealed p-value
     assert_kept(then, now, free | CORRECTED[folder.name])
+
+
+def test_a_saved_bundles_replay_p_values_stay_within_monte_carlo_error(folder):
+    then, now = read_json(folder / "results.json"), analysis.analyze(folder / "bundle.zip")
+    sides, replays = now.design.sides, now.provenance.replays
+    pairs = [
+        (old["p_replay"], new.p_replay) for old, new in zip(then["tests"], now.tests, strict=True)
+    ]
+    pairs += [(old["p"], new.p) for old, new in zip(then["primary"], now.primary, strict=True)]
+    for old, new in pairs:
+        tail = (old or 0) / sides
+        assert new == (old and pytest.approx(old, abs=sides * margin(tail, replays, replays)))
+
+
+@pytest.mark.slow
+def test_a_saved_bundles_intervals_stay_within_monte_carlo_error(folder):
+    """That error is how far each end moves over ten other sets of replays."""
+    then, bundle = (
+        read_json(folder / "results.json"),
+        read_bundle((folder / "bundle.zip").read_bytes()),
+    )
+    study = analysed.Study.of(bundle.log, bundle.seal.design, legacy=True)
+    runs = [
+        examine(
+            study, study.hypotheses, bundle.seal, bundle.seed, effort=Effort(purpose=f"run {run}")
+        )
+        for run in range(10)
+    ]
+    span = np.ptp(study.bounds)
+
+    def ends(low, high):
+        return np.clip([-span if low is None else low, span if high is None else high], -span, span)
+
+    for place, old in enumerate(then["primary"]):
+        again = np.array([ends(run[place].decision.low, run[place].decision.high) for run in runs])
+        # Student's quantile for a new draw beside ten, at the chance of four standard errors.
+        reach = stdtrit(9, 1 - 3e-5) * again.std(axis=0, ddof=1) * np.sqrt(1.1)
+        assert (np.abs(ends(old["low"], old["high"]) - again.mean(axis=0)) <= reach + 1e-9).all()
 
 
 def test_a_rule_added_for_new_designs_locks_no_stored_study(folder, restored, monkeypatch):
