@@ -167,11 +167,18 @@ def test_a_saved_bundles_intervals_stay_within_monte_carlo_error(folder):
     def ends(low, high):
         return np.clip([-span if low is None else low, span if high is None else high], -span, span)
 
-    for place, old in enumerate(then["primary"]):
-        again = np.array([ends(run[place].decision.low, run[place].decision.high) for run in runs])
+    def held(old, new):
+        again = np.array([ends(one.low, one.high) for one in new])
         # Student's quantile for a new draw beside ten, at the chance of four standard errors.
         reach = stdtrit(9, 1 - 3e-5) * again.std(axis=0, ddof=1) * np.sqrt(1.1)
-        assert (np.abs(ends(old["low"], old["high"]) - again.mean(axis=0)) <= reach + 1e-9).all()
+        return (np.abs(ends(old["low"], old["high"]) - again.mean(axis=0)) <= reach + 1e-9).all()
+
+    effects = [effect for effect in then["effects"] if effect["method"] == "replay"]
+    for effect, primary, found in zip(
+        effects, then["primary"], zip(*runs, strict=True), strict=True
+    ):
+        assert held(effect, [one.estimates["replay"].reported(study) for one in found])
+        assert "low" not in primary or held(primary, [one.decision for one in found])
 
 
 def test_a_rule_added_for_new_designs_locks_no_stored_study(folder, restored, monkeypatch):
