@@ -109,7 +109,9 @@ class _Examiner:
         """Whether the study may have ended because of how it looked."""
         study, closing = self.study, self.study.log.closing
         declared = closing is not None and closing.reason is not None
-        return study.simulable and (self.by_rule or (study.short and not declared))
+        return study.simulable and (
+            self.by_rule or ((study.short or study.overran) and not declared)
+        )
 
     def of_reward(self, progress: Progress) -> list[Examined]:
         study, design = self.study, self.study.design
@@ -190,6 +192,9 @@ class _Examiner:
             reason = f"The statistic can't be computed. {observed.reason}"
             blank = replace(blank, reject=False if study.simulable else None, reason=reason)
             decisions = dict.fromkeys(tests or [name], blank)
+        elif design.pairwise and study.arm_totals[0][one.arms].min() < 2:
+            reason = "A pairwise test needs two rewards in each of its arms."
+            decisions = dict.fromkeys(tests or [name], replace(blank, reason=reason))
         elif not tests:
             reason = (
                 "The null distribution needs the log's batches. Name their column with --batch."

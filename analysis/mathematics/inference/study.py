@@ -129,6 +129,14 @@ class Study:
         known = self.running or log.closing is not None
         return design.pacing != "waves" and (known or len(log.arm) < design.participants)
 
+    @cached_property
+    def overran(self) -> bool:
+        """Whether it went on past the design's last batch, to an end that somebody chose."""
+        design = self.design
+        if design is None or (self.batches or 0) <= design.batches:
+            return False
+        return bool(self.log.rewarded.sum() > design.participants)
+
     def in_reward_units(
         self, lead: float | None, low: float | None, high: float | None
     ) -> tuple[float | None, ...]:
@@ -149,12 +157,12 @@ class Study:
     def personal(self) -> bool:
         """Whether the logged probabilities may depend on the person.
 
-        They may if they differ within a batch, or differ at all in a log without batches.
+        They may if they differ within a batch, or differ at all with no batches to tell by.
         """
         log = self.log
         if self.probabilities is not None or not len(log.arm):
             return False
-        cells = np.zeros_like(log.arm) if log.batch is None else log.batch
+        cells = _drawn_alike(log)
         if log.probabilities is not None:
             return _vary(log.probabilities, cells, log.rounding)
         chosen = log.chosen_probability
@@ -280,9 +288,16 @@ def _positive(probabilities: Floats) -> Floats:
 
 def _logged_by_batch(log: Log) -> Floats | None:
     batch = batch_numbers(log)
-    if log.probabilities is None or _vary(log.probabilities, batch, log.rounding):
+    if log.probabilities is None or _vary(log.probabilities, _drawn_alike(log), log.rounding):
         return None
     return log.probabilities[np.searchsorted(batch, np.arange(batch_count(log)))]
+
+
+def _drawn_alike(log: Log) -> Ints:
+    """(N,) groups that must share their probabilities. Batches of one show nothing of that."""
+    if log.batch is None or 2 * (np.bincount(log.batch) == 1).sum() > len(log.batch):
+        return np.zeros_like(log.arm)
+    return log.batch
 
 
 def _vary(probabilities: Floats, cells: Ints, rounding: float) -> bool:

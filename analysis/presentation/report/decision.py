@@ -189,6 +189,13 @@ def _ending(results: Results, lead: Decision) -> Iterator[str]:
     reached = f"{results.participants:,} of the {design.participants:,} planned rewards"
     if closing and closing.by == "rule":
         yield f"The design's stopping rule closed the study at {reached}."
+    elif lead.basis == "anytime" and lead.size is not None:
+        yield "The design's stopping rule was met in these data."
+    elif not results.stopped_early and results.participants > design.participants:
+        yield (
+            f"The study went on past its plan, to {results.participants:,} rewards where "
+            f"{design.participants:,} were planned, so the results may have swayed when it ended."
+        )
     elif closing and closing.reason:
         yield (
             f"The study was closed by hand at {reached}, for a reason declared to have nothing to "
@@ -244,7 +251,10 @@ def _guarantee(results: Results, lead: Decision) -> Iterator[str]:
         if lead.basis == "planned" and lead.null == "sealed":
             yield f"{subject} is held to {alpha} if rewards behave as the design assumed."
         elif several and lead.basis == "planned" and pairwise(results, lead):
-            yield f"{subject} is held to about {alpha}."
+            proviso = (
+                "" if STATISTICS[lead.statistic].studentised else " if all arms have one spread"
+            )
+            yield f"{subject} is held to about {alpha}{proviso}."
         elif lead.basis == "anytime" or STATISTICS[lead.statistic].studentised:
             yield f"{subject} is {sharp}, and to about {alpha} if only the means are equal."
         else:

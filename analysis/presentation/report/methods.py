@@ -126,6 +126,8 @@ def _primary(results: Results, design: Design) -> Sentences:
         yield from analysis_plan.adjustment(PAST, list(first.covariates))
     if first.basis == "anytime":
         ended = "had not reached" if results.still_open else "ended short of"
+        if results.participants > design.participants and not results.still_open:
+            ended = "went on past"
         why = f"the study {ended} its plan"
         if results.primary[0].size is not None:
             why = "the stopping rule was met"
@@ -133,7 +135,10 @@ def _primary(results: Results, design: Design) -> Sentences:
     if any(one.estimate is not None for one in results.primary):
         yield from analysis_plan.estimation(PAST, design)
     if any((one.low, one.high) != (None, None) for one in results.primary):
-        yield "A confidence interval holds the constant effects that the deciding test accepts."
+        yield (
+            "A confidence interval holds the constant effects that the deciding test accepts, or "
+            "where its table says so, approximates them."
+        )
 
 
 def _sealed(results: Results, design: Design) -> Sentences:

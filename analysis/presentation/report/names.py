@@ -71,7 +71,11 @@ def leading_estimates(results: Results) -> list[Decision] | list[Effect]:
     if any((one.estimate, one.p_verdict) != (None, None) for one in results.primary):
         return list(results.primary)
     possible = {effect.method for effect in results.effects if effect.estimate is not None}
-    method = next((method for method in ESTIMATES if method in possible), None)
+    # Only a comparison within batches is safe from drift.
+    drifts = any(notice.code == "drift" for notice in results.warnings)
+    method = next(
+        (method for method in [*["bols"] * drifts, *ESTIMATES] if method in possible), None
+    )
     return [effect for effect in results.effects if effect.method == method]
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from analysis.mathematics.inference.faults import SHARED_DRAWS
 from analysis.mathematics.inference.results import Results
 from analysis.mathematics.statistics import STATISTICS
 from analysis.presentation.layout.blocks import Paragraph, Table
@@ -58,7 +59,9 @@ def sealed_tests(results: Results) -> Iterator[Table | Paragraph]:
 def _sealed_note(results: Results, null: str) -> Iterator[str]:
     when = "before the study began" if null == "sealed" else "after the study"
     yield f"Each p-value compares the study with ones simulated {when} with all arms alike."
-    if guessed_wrong(results):
+    if any(one.fault in SHARED_DRAWS for one in results.primary):
+        yield "Those drew each person's arm separately, so these p-values don't hold here."
+    elif guessed_wrong(results):
         yield "Those rest on the design's guesses, which were off, so these p-values may mislead."
     else:
         yield "It holds if the design's guesses about the rewards were right."
@@ -66,7 +69,7 @@ def _sealed_note(results: Results, null: str) -> Iterator[str]:
         yield "It tests that all arms are equal, so one strong arm can make another's p small."
     test = results.primary[0]
     if test.basis == "anytime":
-        yield "These tests don't allow for the early stop, and don't decide the verdict."
+        yield "These tests don't allow for how the study ended, and don't decide the verdict."
     elif test.null == "sealed" and test.statistic in SEALED_TESTS:
         yield f"Only {names.STATISTICS[test.statistic]} decides the verdict."
     else:
@@ -86,7 +89,7 @@ def _ap_against_verdict(results: Results, level: float) -> Iterator[str]:
         return
     counts = f"it only counts the batches that favoured the arm ({cells.statistic(results, test)})"
     if lead.basis == "anytime" and not found:
-        why = "it makes no allowance for the study's having stopped early"
+        why = "it makes no allowance for how the study ended"
     elif lead.basis == "planned" and lead.statistic == test.statistic:
         why = "it rests on the design's guesses here, and the verdict on a replay"
     elif found:

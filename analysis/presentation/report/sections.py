@@ -94,7 +94,8 @@ def _record(results: Results) -> Iterator[Block]:
     if provenance.simulations:
         facts.append(("Simulations", f"{provenance.simulations:,}"))
     if provenance.replays:
-        facts.append(("Replays", f"{provenance.replays:,}"))
+        up_to = "up to " if results.design and results.design.pairwise else ""
+        facts.append(("Replays", f"{up_to}{provenance.replays:,}"))
     yield Facts(facts)
     if provenance.fingerprint:
         yield Paragraph(

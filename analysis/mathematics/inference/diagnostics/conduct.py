@@ -80,10 +80,11 @@ def _size(study: Study, results: Results) -> Iterator[Notice]:
             f"should be reported as one.{meaning}",
         )
     else:
+        how = "the verdict rests on the anytime p-value" if anytime else "it is tested as it ran"
         yield Notice(
             "batches_differ",
             f"The batches differ from the design in number, size or timing. There are {reached}. "
-            "The study is tested as it ran, which should be reported as a deviation.",
+            f"That should be reported as a deviation, and {how}.",
         )
 
 
@@ -115,7 +116,11 @@ def _empty(study: Study) -> Iterator[Notice]:
 def _personal(study: Study) -> Iterator[Notice]:
     if not study.personal:
         return
-    where = "within batches" if study.batches else "from row to row, and the log has no batches"
+    where = (
+        "within batches"
+        if 2 * (study.batches or np.inf) < len(study.log.arm)
+        else "from row to row"
+    )
     remedy = (
         "AW-AIPW allows for that by weighting everyone equally."
         if study.log.probabilities is not None

@@ -37,11 +37,10 @@ def check(study: Study) -> Iterator[Notice]:
     if logsumexp(ratios) - math.log(len(ratios)) > -math.log(CHANCE):
         yield Notice(
             "arms_in_runs",
-            "The arms come in runs or lumps that a separate draw for each person would not give: "
-            f"{repeats.sum():,} people have the arm of the one before them in their batch, where "
-            f"{expected.sum():,.0f} are expected. Whole groups, such as villages or classes, may "
-            "have been assigned together, or rows may be missing. The p-values and intervals are "
-            "then too small and too narrow. If groups were assigned, analyse one row for each.",
+            "The arms come in runs or lumps that a separate draw for each person would not give. "
+            "Whole groups, such as villages or classes, may have been assigned together, or rows "
+            "may be missing. The p-values and intervals are then too small and too narrow. If "
+            "groups were assigned, analyse one row for each.",
         )
 
 

@@ -9,6 +9,7 @@ from analysis.mathematics.inference.pipeline import analyze_log
 from analysis.mathematics.sealing.draws import hash_seed
 from analysis.mathematics.sealing.seal import seal
 from analysis.mathematics.simulation.studies import simulate_null
+from analysis.presentation.report.names import leading_estimates
 from benchmarks.validation.people import Arm
 from tests.analysis.mathematics.inference.test_verdict import advised, codes, run
 from tests.analysis.samples import make_design, make_log
@@ -108,6 +109,19 @@ def test_a_design_does_not_bring_back_the_tests_that_such_probabilities_mislead(
     results = analyze_log(by_person, advised(batches=10, batch_size=100))
     assert [test.statistic for test in results.tests if test.value is not None] == ["aw_aipw"]
     assert results.arms[1].probability_best is None
+
+
+def test_batches_of_one_are_no_batches_to_tell_by(by_person):
+    effect = only_effect(analyze_log(replace(by_person, batch=np.arange(1000))))
+    assert abs(effect.estimate) < 2 * (effect.high - effect.estimate)
+
+
+def test_where_the_kinds_of_people_are_waves_the_headline_compares_within_them(by_person):
+    wave = (by_person.probabilities[:, 1] > 0.5).astype(np.int64)
+    results = analyze_log(replace(by_person, batch=wave).take(wave.argsort()))
+    (effect,) = leading_estimates(results)
+    assert effect.method == "bols"
+    assert abs(effect.estimate) < 2 * (effect.high - effect.estimate)
 
 
 def test_without_batches_sorting_the_file_changes_nothing(by_person):

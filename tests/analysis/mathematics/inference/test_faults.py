@@ -76,6 +76,23 @@ def test_three_answers_get_their_means_and_nothing_more():
     assert (results.primary[0].p_verdict, results.primary[0].standardised) == (None, None)
 
 
+def test_a_pairwise_verdict_never_rests_on_one_reward():
+    design = advised(3, batches=1, batch_size=9)
+    log = make_log([0, *[1, 2] * 4], [0, 5, 9, 4, 8, 6, 9, 5, 8], 9, "abc")
+    assert [one.p_verdict for one in analyze_log(log, design).primary] == [None, None]
+
+
+def test_a_study_that_went_on_past_its_plan_is_decided_by_the_anytime_test():
+    results = analyze_log(replace(CLEAR, closing=None), advised(batches=4))
+    assert (results.primary[0].basis, results.primary[0].size) == ("anytime", None)
+    assert "went on past its plan, to 180 rewards where 120" in verdict(results).details[0]
+
+
+def test_a_whole_log_that_meets_the_stopping_rule_says_so():
+    results = analyze_log(replace(CLEAR, closing=None), advised(test={"stop_early": True}))
+    assert verdict(results).details[0].startswith("The design's stopping rule was met")
+
+
 def test_waves_that_took_half_the_people_are_a_deviation():
     log = replace(CLEAR, closing=Closing("plan"))
     assert "sample_short" in codes(analyze_log(log, advised(pacing="waves", batch_size=60)))

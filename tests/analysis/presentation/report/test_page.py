@@ -112,7 +112,7 @@ def test_the_three_sealed_tests_stand_in_one_table_under_the_verdict(arms, figur
     [
         (decision(0.01, "better"), 0.3, "luck often gives as extreme a count"),
         (decision(0.3), 0.01, "a small lead that comes early"),
-        (decision(0.3, basis="anytime"), 0.01, "stopped early"),
+        (decision(0.3, basis="anytime"), 0.01, "how the study ended"),
         (decision(0.3, statistic="ap"), 0.01, "the verdict on a replay"),
         (decision(0.01, "better"), 0.01, None),
         (decision(0.3), 0.3, None),
