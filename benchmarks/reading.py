@@ -17,9 +17,9 @@ import numpy as np
 import pandas as pd
 
 from analysis import verify
-from analysis.files.bundles.writing import BatchRow, bundle_chunks
+from analysis.files.bundles.layout import BatchRow, bundle_chunks
 from analysis.files.logs.export import LogRow, csv_chunks, jsonl_chunks, parquet_chunks
-from analysis.files.logs.reading import read_log
+from analysis.files.logs.reader import read_log
 from analysis.mathematics.policies import allocate
 from analysis.mathematics.sealing.draws import draw_arm, hash_seed
 from analysis.mathematics.sealing.seal import seal

@@ -1,7 +1,15 @@
-"""Rosters and files of outcomes: a row for each participant, taken whole or not at all."""
+"""Rosters and files of outcomes: a row for each participant, taken whole or not at all.
 
-from collections.abc import Callable, Mapping, Sequence
+A roster is given back with its arms added, in a form that the user's spreadsheet opens.
+"""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import date, datetime, time, timedelta
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -10,15 +18,13 @@ from analysis.files.logs.fields.participants import id_column
 from analysis.files.logs.fields.rewards import suspect_codes
 from analysis.files.logs.fields.roles import called, find_column
 from analysis.files.logs.fields.variables import Kind, declared_column, read_cells
+from analysis.files.logs.grid import Column, Grid, as_text
 from analysis.files.logs.limits import Bounds
 from analysis.files.logs.options import ReadOptions
-from analysis.files.logs.selection import select_rows
-from analysis.files.logs.sources.loading import Source
-from analysis.files.logs.sources.opening import open_table
-from analysis.files.logs.sources.tidying import tidy
-from analysis.files.logs.spelling import SUMS, listed, shown
-from analysis.files.logs.table import Column, Table
-from analysis.files.rewriting import rewrite
+from analysis.files.logs.selection import select_rows, tidy
+from analysis.files.logs.sources.files import Source
+from analysis.files.logs.sources.formats import open_table
+from analysis.files.logs.spelling import SUMS, escape, listed, shown, unescape
 from analysis.records.arrays import Bools
 from analysis.records.design import Design
 from analysis.records.design.limits import MAX_TEXT_LENGTH
@@ -31,6 +37,16 @@ _ROUNDED_ID = r"[0-9][.,][0-9]+[eE]\+[0-9]+"
 
 Problem = tuple[int, str]
 """A row's line in its file, and what is wrong with it."""
+
+# A negative number or a telephone number can't run as a formula, and an apostrophe would spoil it.
+_HARMLESS = re.compile(r"[+-][0-9 ().,/-]*")
+_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,9})(\.[0-9]*[1-9])?(e-[0-9]{1,2})?")
+_DATE = re.compile(r"(19|[2-9][0-9])[0-9]{2}-[0-9]{2}-[0-9]{2}")
+_CLOCK = re.compile(r"[0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]+)?")
+_DURATION = re.compile(r"(?:([0-9]{1,5}) days?, )?([0-9]{1,2}):([0-9]{2}):([0-9]{2}(?:\.[0-9]+)?)")
+_MIDNIGHT = " 00:00:00"
+
+_Columns = list[tuple[str, list[str]]]
 
 
 class Person(NamedTuple):
@@ -66,7 +82,7 @@ class BadRows(LogError):
 class _Problems:
     """Which rows are bad, and in words what is wrong with the first that each check finds."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Grid) -> None:
         self.bad = np.zeros(len(table.lines), bool)
         self.told: list[Problem] = []
         self._lines = table.lines
@@ -95,7 +111,7 @@ class People:
     columns: Mapping[str, str]
     """Which column was taken for what."""
     notices: tuple[Notice, ...]
-    table: Table
+    table: Grid
 
     def with_arms(self, arms: Sequence[str], batches: Sequence[int | None], *, xlsx: bool) -> bytes:
         """The table with each row's `arm` and `batch`, as CSV or as a workbook."""
@@ -167,7 +183,7 @@ def read_people(
     return People(rows, {k: c.name for k, c in used.items() if c}, tuple(notices), table)
 
 
-def _reward_column(table: Table, options: ReadOptions) -> Column | None:
+def _reward_column(table: Grid, options: ReadOptions) -> Column | None:
     """Never by a familiar name alone, as in a log: a reward once sent can't be taken back."""
     named = options.reward is not None or called(table, "reward")
     column = find_column(table, "reward", options) if named else None
@@ -226,10 +242,87 @@ def _values(column: Column, kind: Kind, options: ReadOptions, problems: _Problem
     return [distinct[code] for code in column.codes.tolist()]
 
 
-def _no_column(table: Table, what: str) -> LogError:
+def _no_column(table: Grid, what: str) -> LogError:
     return LogError(f"The file has no column {what}. Its columns are {listed(table.names, 40)}.")
 
 
 def _ranges(lines: Sequence[int]) -> str:
     runs = np.split(np.array(lines), np.flatnonzero(np.diff(lines) > 1) + 1)
     return ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
+
+
+def rewrite(
+    table: Grid, added: Mapping[str, list[str]], *, texts: Collection[str], xlsx: bool
+) -> bytes:
+    """The table, then the `added` columns. In a workbook, the columns in `texts` hold only text.
+
+    A column that has an added one's name and other contents stays, as `arm_before`.
+    """
+    columns: _Columns = []
+    for name, cells in zip(table.names, table.cells, strict=True):
+        words = as_text(cells).to_pylist()
+        words = list(map(unescape, words)) if table.escaped else words
+        # A workbook's dates are read as midnights.
+        if table.sheet is not None and all(w.endswith(_MIDNIGHT) for w in words if _DATE.match(w)):
+            words = [w.removesuffix(_MIDNIGHT) if _DATE.match(w) else w for w in words]
+        if name.lower() not in added:
+            columns.append((name, words))
+        elif any(old not in ("", new) for old, new in zip(words, added[name.lower()], strict=True)):
+            columns.append((f"{name}_before", words))
+    columns += added.items()
+    return _workbook(columns, texts) if xlsx else _delimited(columns, table.separator)
+
+
+def _delimited(columns: _Columns, separator: str) -> bytes:
+    text = io.StringIO()
+    safe = (
+        [word if _HARMLESS.fullmatch(word) else escape(word) for word in (name, *words)]
+        for name, words in columns
+    )
+    csv.writer(text, delimiter=separator).writerows(zip(*safe, strict=True))
+    # Without the mark, Excel reads UTF-8 as the local code page.
+    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _value(word: str) -> float | date | time | timedelta | None:
+    """The number, truth, date, time or duration that a cell spells as Python would, if any."""
+    if _NUMBER.fullmatch(word):
+        return int(word) if word.lstrip("-").isdigit() else float(word)
+    if word in ("True", "False"):
+        return word == "True"
+    day, _, clock = word.partition(" ")
+    with suppress(ValueError):  # such as the 30th of February
+        if _DATE.fullmatch(day) and (not clock or _CLOCK.fullmatch(clock)):
+            return datetime.fromisoformat(word) if clock else date.fromisoformat(day)
+        if _CLOCK.fullmatch(word):
+            return time.fromisoformat(word)
+    if parts := _DURATION.fullmatch(word):
+        days, hours, minutes, seconds = (float(part or 0) for part in parts.groups())
+        return timedelta(days, seconds, minutes=minutes, hours=hours)
+    return None
+
+
+def _workbook(columns: _Columns, texts: Collection[str]) -> bytes:
+    # Slow to import, and most tables aren't workbooks.
+    import openpyxl
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    book, packed = openpyxl.Workbook(write_only=True), io.BytesIO()
+    sheet = book.create_sheet("Roster")
+
+    def cell(word: str, typed: bool) -> Any:
+        if typed and (value := _value(word)) is not None:
+            return value
+        word = ILLEGAL_CHARACTERS_RE.sub(" ", word)
+        if not word.startswith(("=", "#")):
+            return word or None
+        plain = WriteOnlyCell(sheet, word)
+        plain.data_type = "s"
+        return plain
+
+    sheet.append([cell(name, False) for name, _ in columns])
+    typed = [name not in texts for name, _ in columns]
+    for row in zip(*(words for _, words in columns), strict=True):
+        sheet.append(list(map(cell, row, typed)))
+    book.save(packed)
+    return packed.getvalue()

@@ -8,11 +8,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from analysis.files.bundles import layout
 from analysis.mathematics.sealing.seal import FORMAT, Seal
 from analysis.mathematics.statistics.null import Null
 from analysis.records.design import limits
 from analysis.records.errors import BundleError
+
+SEAL_FILES = ("design.json", "seal.json", "null.npz")
 
 _LARGEST_TABLE = 2 * 8 * limits.MAX_SIMULATIONS + 1024
 _MOST_TABLES = 16
@@ -38,7 +39,7 @@ def seal_files(seal: Seal) -> dict[str, bytes]:
         "versions": dict(seal.versions),
     }
     contents = seal.design_json, json.dumps(record, indent=2).encode(), _write_tables(seal.nulls)
-    return dict(zip(layout.SEAL_FILES, contents, strict=True))
+    return dict(zip(SEAL_FILES, contents, strict=True))
 
 
 def read_seal(files: Mapping[str, bytes]) -> Seal:

@@ -1,20 +1,34 @@
-"""Every check of a bundle, in the order in which they are reported."""
+"""A bundle put to the checks: all of them for `verify`, and those that guard an analysis."""
 
 import re
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Literal
 
 from analysis.files.bundles import layout
-from analysis.files.bundles.archive import Archive, as_bundle_errors, open_archive
-from analysis.files.bundles.checks import Mismatch, count
-from analysis.files.bundles.checks.ending import check_ending
-from analysis.files.bundles.checks.policy import check_probabilities
-from analysis.files.bundles.checks.rows import check_draws, check_rows
-from analysis.files.bundles.checks.rules import check_rules
-from analysis.files.bundles.checks.seal import check_fingerprint, check_seed
-from analysis.files.bundles.findings import Check, Verification
-from analysis.files.bundles.tables import read_posteriors, read_rows
-from analysis.files.logs.sources.loading import File, load_bytes
+from analysis.files.bundles.archive import (
+    Archive,
+    as_bundle_errors,
+    open_archive,
+    read_posteriors,
+    read_rows,
+)
+from analysis.files.bundles.checks import (
+    Mismatch,
+    check_draws,
+    check_ending,
+    check_fingerprint,
+    check_probabilities,
+    check_rows,
+    check_rules,
+    check_seed,
+    count,
+)
+from analysis.files.logs.reader import read_table
+from analysis.files.logs.sources.files import File, load_bytes
 from analysis.files.logs.spelling import shown
+from analysis.mathematics.sealing.seal import Seal
 from analysis.records.errors import ArmwiseError, BundleError
+from analysis.records.log import Log
 
 _NO_SEED = "The bundle has no seed, which stays secret until the study has closed."
 _ENDINGS = {
@@ -22,6 +36,52 @@ _ENDINGS = {
     "rule": " It stopped when test.stop_early was met.",
     "hand": " It was closed early, by hand.",
 }
+
+
+@dataclass(frozen=True)
+class Check:
+    """One check. A failed one has its line of log.csv and its batch, where they are known."""
+
+    name: str
+    status: Literal["passed", "failed", "skipped"]
+    message: str
+    line: int | None = None
+    batch: int | None = None
+
+
+@dataclass(frozen=True)
+class Verification:
+    """The checks of one bundle. True in an `if` only when it is `ok`."""
+
+    study: str
+    fingerprint: str
+    """As recomputed from the bundle."""
+    expected_fingerprint: str | None
+    checks: tuple[Check, ...]
+
+    @property
+    def mismatch(self) -> Check | None:
+        """The first check that failed."""
+        return next((check for check in self.checks if check.status == "failed"), None)
+
+    @property
+    def ok(self) -> bool:
+        """Whether no check failed. The seed and the draws of an open study are skipped."""
+        return self.mismatch is None
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `armwise verify --json` gives."""
+        return {
+            "ok": self.ok,
+            "study": self.study,
+            "fingerprint": self.fingerprint,
+            "expected_fingerprint": self.expected_fingerprint,
+            "mismatch": self.mismatch and asdict(self.mismatch),
+            "checks": [asdict(check) for check in self.checks],
+        }
+
+    def __bool__(self) -> bool:
+        return self.ok
 
 
 def check_bundle(bundle: File, fingerprint: str | None = None) -> Verification:
@@ -100,3 +160,35 @@ def _normalised(fingerprint: str) -> str:
             "Paste all of it."
         )
     return digits
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle:
+    """A study's log with its seal, and once the study has closed, its seed."""
+
+    log: Log
+    seal: Seal
+    seed: bytes | None
+
+
+def read_bundle(data: bytes) -> Bundle:
+    """The bundle in a zip's contents. Its probabilities are left for the analysis to recompute."""
+    archive = open_archive(data)
+    design, seed = archive.seal.design, archive.seed
+    _refuse(check_fingerprint(archive) or check_seed(archive))
+    with as_bundle_errors(layout.LOG):
+        rows = read_rows(archive.log, design)
+        _refuse(check_rows(rows, design, archive.checksums))
+        _refuse(None if seed is None else check_draws(rows, design.arms, seed))
+        _refuse(None if seed is None else check_ending(archive, rows))
+        log = read_table(rows.table, design, in_order=True)
+    log = replace(log, closing=archive.closing, screened_out=archive.screened_out)
+    return Bundle(log, archive.seal, seed)
+
+
+def _refuse(mismatch: Mismatch | None) -> None:
+    if mismatch is not None:
+        raise BundleError(
+            f"The bundle was altered. {mismatch.message} Download it again; or, to analyse it as "
+            f"it is and without its seal, unzip it and give {layout.LOG} with --design design.json."
+        )

@@ -1,4 +1,4 @@
-"""Which rows are outcomes: not those that a tool marks as unreal, nor those --where turns away."""
+"""Which rows are outcomes: not extra headers, a tool's test runs, or what --where turns away."""
 
 import re
 from collections import defaultdict
@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pyarrow.compute as pc
 
-from analysis.files.logs.fields.names import fold, same_value
 from analysis.files.logs.fields.roles import called, candidates, flag_for, named_column
+from analysis.files.logs.grid import Column, Grid, as_text
 from analysis.files.logs.options import ReadOptions
-from analysis.files.logs.spelling import flag, listed, printed, shown, slug
-from analysis.files.logs.table import Column, Table
+from analysis.files.logs.spelling import flag, fold, listed, printed, same_value, shown, slug
 from analysis.files.logs.tools import tools_of
 from analysis.records.arrays import Bools, Ints
 from analysis.records.errors import LogError, Notice
@@ -23,7 +23,30 @@ _EVENTS = ("event", "eventtype", "eventname", "question", "questionid", "rowtype
 _MOST_KINDS = 8
 
 
-def condition(table: Table, where: str) -> tuple[str, bool, str]:
+def tidy(table: Grid) -> Grid:
+    """The table without empty rows, repeats of the header, and a tool's own header and footer."""
+    table = replace(table, names=[name.strip() for name in table.names])
+    table = table.without(_rows_equal_to(table, [""] * len(table.names)))
+    table = table.without(_rows_equal_to(table, table.names))
+    for tool in tools_of(table):
+        table = tool.trim(table)
+    return table
+
+
+def _rows_equal_to(table: Grid, wanted: Sequence[str]) -> Bools:
+    # The first column rules out nearly every row, so the others cost little.
+    rows = np.arange(len(table.lines))
+    for cells, text in zip(table.cells, wanted, strict=True):
+        if not len(rows):
+            break
+        candidates = cells if len(rows) == len(cells) else cells.take(rows)
+        rows = rows[np.asarray(pc.equal(as_text(candidates), text), dtype=bool)]
+    equal = np.zeros(len(table.lines), bool)
+    equal[rows] = True
+    return equal
+
+
+def condition(table: Grid, where: str) -> tuple[str, bool, str]:
     """COLUMN=VALUE or COLUMN!=VALUE as its column, whether it keeps, and its value."""
     signs = re.finditer("!?=", where)
     splits = [(where[: s.start()], s[0] == "=", where[s.end() :]) for s in signs]
@@ -32,7 +55,7 @@ def condition(table: Table, where: str) -> tuple[str, bool, str]:
     return next((split for split in splits if called(table, split[0])), splits[0])
 
 
-def select_rows(table: Table, options: ReadOptions, notices: list[Notice]) -> Table:
+def select_rows(table: Grid, options: ReadOptions, notices: list[Notice]) -> Grid:
     """The rows that are real and wanted. A --where on a mark's own column overrules the mark."""
     conditions = _conditions(table, options)
     overruled = {position for position, keeps in conditions if keeps}
@@ -124,7 +147,7 @@ def idle_rows(rewards: Column, people: Ints | None) -> Bools:
     return blank
 
 
-def _conditions(table: Table, options: ReadOptions) -> dict[tuple[int, bool], list[str]]:
+def _conditions(table: Grid, options: ReadOptions) -> dict[tuple[int, bool], list[str]]:
     conditions = defaultdict(list)
     for where in options.where:
         name, keeps, value = condition(table, where)

@@ -42,6 +42,6 @@ def _render(template: str, **values: Any) -> str:
 
 
 def _svg(panel: Panel, narrow: bool) -> str:
-    from analysis.presentation.layout.drawing import panel_svg  # only figures need matplotlib
+    from analysis.presentation.layout.figures import panel_svg  # only figures need matplotlib
 
     return panel_svg(panel, narrow)

@@ -8,9 +8,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.files.logs import limits
-from analysis.files.logs.fields.names import fold, match, match_header, natural, plain
-from analysis.files.logs.spelling import NO, SUMS, flag, listed, printed, shown, slug, unescape
-from analysis.files.logs.table import Column
+from analysis.files.logs.grid import Column
+from analysis.files.logs.spelling import (
+    NO,
+    SUMS,
+    flag,
+    fold,
+    listed,
+    match,
+    match_header,
+    natural,
+    plain,
+    printed,
+    shown,
+    slug,
+    unescape,
+)
 from analysis.records.arrays import Bools, Ints
 from analysis.records.errors import LogError, Notice
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.files.logs.fields.dates import read_dates
 from analysis.files.logs.fields.numbers import read_numbers
+from analysis.files.logs.fields.times import read_dates
+from analysis.files.logs.grid import Column
 from analysis.files.logs.options import ReadOptions
 from analysis.files.logs.spelling import slug
-from analysis.files.logs.table import Column
 from analysis.records.arrays import Bools, Floats, Ints
 from analysis.records.log import NEVER
 

@@ -7,8 +7,8 @@ from itertools import permutations
 
 import numpy as np
 
+from analysis.files.logs.grid import Column
 from analysis.files.logs.spelling import flag, name_words, printed, shown
-from analysis.files.logs.table import Column
 from analysis.records.arrays import Floats, Ints
 from analysis.records.errors import Notice
 from analysis.records.log import Log

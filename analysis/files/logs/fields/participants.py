@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from analysis.files.logs.fields.groups import names_contents, names_groups
 from analysis.files.logs.fields.roles import candidates, find_column, the_one
+from analysis.files.logs.grid import Column, Grid
 from analysis.files.logs.options import ReadOptions
 from analysis.files.logs.spelling import flag, name_words, printed, shown, slug, unescape
-from analysis.files.logs.table import Column, Table
 from analysis.files.logs.tools import tools_of
 from analysis.records.arrays import Bools, Floats, Ints
 from analysis.records.errors import LogError, Notice
@@ -40,7 +40,7 @@ class Repeats(NamedTuple):
     notice: Notice
 
 
-def id_column(table: Table, options: ReadOptions) -> Column | None:
+def id_column(table: Grid, options: ReadOptions) -> Column | None:
     """The flag's column, or else the best that tells people apart: a person's id comes first."""
     if options.participant is not None:
         return find_column(table, "participant", options)
@@ -95,7 +95,7 @@ def repeat_notices(log: Log, people: Ints) -> list[Notice]:
     return [Notice("repeated_participants", message)]
 
 
-def nameless_repeat_notices(table: Table, rewarded: Bools) -> list[Notice]:
+def nameless_repeat_notices(table: Grid, rewarded: Bools) -> list[Notice]:
     """Where no ids were found, a notice if the rewards are from several trials or rounds."""
     for counter in (table.find(tool.counter) for tool in tools_of(table) if tool.counter):
         if counter is not None and len(np.unique(counter.codes[rewarded])) > 1:
@@ -114,7 +114,7 @@ def is_persons_id(name: str) -> bool:
 
 
 def repeated_ids(
-    sampled: Sequence[Column], table: Table, people: Ints | None, *, identified: bool
+    sampled: Sequence[Column], table: Grid, people: Ints | None, *, identified: bool
 ) -> Repeats | None:
     """The first column, under any name, whose cells look like people's ids and repeat.
 

@@ -4,9 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.files.logs.fields import words
-from analysis.files.logs.fields.numbers import read_numbers
+from analysis.files.logs.fields.numbers import (
+    NO_ANSWER,
+    labelled_numbers,
+    on_scale,
+    read_numbers,
+    scale_advice,
+)
 from analysis.files.logs.fields.roles import candidates, find_column, the_one
+from analysis.files.logs.grid import Column, Grid
 from analysis.files.logs.options import NONE, ReadOptions
 from analysis.files.logs.spelling import (
     NO,
@@ -19,8 +25,7 @@ from analysis.files.logs.spelling import (
     slug,
     unescape_reason,
 )
-from analysis.files.logs.table import Column, Table
-from analysis.files.logs.tools import prolific
+from analysis.files.logs.tools import is_prolific
 from analysis.records.arrays import Bools, Floats, Ints
 from analysis.records.design.limits import MAX_REWARD
 from analysis.records.design.model import Reward
@@ -59,7 +64,7 @@ class Rewards(NamedTuple):
     left_out: dict[str, int]
 
 
-def status_column(table: Table, options: ReadOptions) -> Column | None:
+def status_column(table: Grid, options: ReadOptions) -> Column | None:
     """The column that --status names, or else one called "status" that is about rewards."""
     if options.status is not None:
         named = find_column(table, "status", options)
@@ -71,7 +76,7 @@ def status_column(table: Table, options: ReadOptions) -> Column | None:
         if not len(table.lines)
         or _TELLING.intersection(map(slug, column.words))
         or (
-            (table.slugs[position].endswith("tstatus") or prolific.TOOL.recognises(table.slugs))
+            (table.slugs[position].endswith("tstatus") or is_prolific(table.slugs))
             and max(map(_status, column.words)) >= 0
         )
     ]
@@ -154,7 +159,7 @@ def _values(column: Column, options: ReadOptions, notices: list[Notice]) -> Floa
     values = read_numbers(column, options.decimal) + 0.0  # -0.0 is 0
     blank = column.blank | missing_cells(column, values, options)
     if options.scale is not None:
-        scaled, named = words.on_scale(column, options)
+        scaled, named = on_scale(column, options)
         values[named], blank[named] = scaled[named], np.isnan(scaled[named])
     if (odd := np.isnan(values) & ~blank).any():
         numbers = np.where(blank, np.nan, values)
@@ -194,14 +199,14 @@ def _worded(
     column: Column, cells: Bools, numbers: Floats, options: ReadOptions, notices: list[Notice]
 ) -> Floats:
     """(D,) the numbers of cells that hold words too, or else advice on what to do with them."""
-    values = words.labelled_numbers(column, cells, numbers, options.decimal)
+    values = labelled_numbers(column, cells, numbers, options.decimal)
     if np.isnan(values[cells]).any():
         first = column.words[int(column.codes[cells[column.codes]][0])]
         codes = ",".join([*options.missing_codes, printed(first)])
         # As a code, "1,2" would make every 1 and 2 missing.
         splits = "," in first and ReadOptions(missing=first).missing_numbers
         listing = "" if splits else f" If it stands for no reward, add {flag('missing', codes)}"
-        advice = words.scale_advice(column, cells, numbers, options) or (
+        advice = scale_advice(column, cells, numbers, options) or (
             f"Correct it, or name another column with --reward.{listing}"
         )
         column.refuse(cells, f"is not {'on the scale' if options.scale else 'a number'}. {advice}")
@@ -216,9 +221,9 @@ def _worded(
 
 def _refuse_non_answers(column: Column, blank: Bools, options: ReadOptions) -> None:
     """A code such as "8 = Don't know", which nobody declared as missing."""
-    refused = np.array([bool(words.NO_ANSWER.search(label)) for label in column.labels]) & ~blank
+    refused = np.array([bool(NO_ANSWER.search(label)) for label in column.labels]) & ~blank
     if options.scale is not None:
-        refused &= ~words.on_scale(column, options)[1]
+        refused &= ~on_scale(column, options)[1]
     if NONE not in options.missing_codes:
         codes = [
             *options.missing_codes,

@@ -1,13 +1,25 @@
-"""Which column is taken for what."""
+"""Which column is taken for what.
 
+A name may lead into JSON: `response.Q0` is the key Q0 of the objects in the column `response`.
+"""
+
+import ast
 import difflib
+import json
 import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
+import numpy as np
+import pyarrow as pa
+
+from analysis.files.logs.grid import Column, Grid, as_text, cell_text
 from analysis.files.logs.options import NONE, ReadOptions
 from analysis.files.logs.spelling import flag, listed, printed, shown, slug
-from analysis.files.logs.table import Column, Table, as_text
-from analysis.files.logs.tools import mturk, tools_of
+from analysis.files.logs.tools import MTURK_PAYMENT, MTURK_PREFIX, is_mturk, tools_of
 from analysis.records.errors import LogError
 
 _NAMES = {
@@ -36,6 +48,9 @@ _HINTS = {"arm": ("randomiser", "version"), "reward": ("payoff", "correct", "val
 _COPY = re.compile(r"\.\d+$")
 _RESPONSE_IDS = 2  # the last names of a participant, which may be no more than a row's
 
+_OBJECT = r"(?s)\[?\s*\{.*\}\s*\]?|\[.*\]"
+_LONGEST_PYTHON = 10_000
+
 
 def recognised(names: Sequence[str], options: ReadOptions) -> int:
     """For how many roles these names offer a column."""
@@ -45,7 +60,7 @@ def recognised(names: Sequence[str], options: ReadOptions) -> int:
     return sum(flags[role] in slugs or not slugs.isdisjoint(_SLUGS[role]) for role in NAMES)
 
 
-def find_column(table: Table, role: str, options: ReadOptions) -> Column | None:
+def find_column(table: Grid, role: str, options: ReadOptions) -> Column | None:
     """The column named by the role's flag, else by our name, else by the one familiar name."""
     name: str | None = getattr(options, role, None)
     if name is not None:
@@ -56,7 +71,7 @@ def find_column(table: Table, role: str, options: ReadOptions) -> Column | None:
     return table.column(the_one(table, found, role)) if found else None
 
 
-def candidates(table: Table, role: str, options: ReadOptions) -> list[int]:
+def candidates(table: Grid, role: str, options: ReadOptions) -> list[int]:
     """The positions of the columns whose names suggest a role, and that no flag has taken."""
     # pandas and R call the second of two like columns "reward.1".
     firsts = [_COPY.sub("", name) for name in table.names]
@@ -66,7 +81,7 @@ def candidates(table: Table, role: str, options: ReadOptions) -> list[int]:
     taken.update(i for name in options.covariate for i in called(table, name))
     if role in _REQUIRED:  # so that a clash is named as one
         taken = {index for index in taken if slugs[index] != role}
-    if role == "reward" and mturk.is_mturk(slugs):
+    if role == "reward" and is_mturk(slugs):
         taken.update(i for i, name in enumerate(table.names) if slug(name) == "reward")
     known = _SLUGS[role]
     if role == "participant":
@@ -80,12 +95,12 @@ def candidates(table: Table, role: str, options: ReadOptions) -> list[int]:
     return [index for index in found if slugs[index] == slug(role)] or found
 
 
-def require_column(table: Table, role: str, options: ReadOptions) -> Column:
+def require_column(table: Grid, role: str, options: ReadOptions) -> Column:
     """As `find_column`, for a role that no log can do without."""
     column = find_column(table, role, options)
     if column is not None:
         return column
-    aside = f" {mturk.PAYMENT}" * (role == "reward" and mturk.is_mturk(table.slugs))
+    aside = f" {MTURK_PAYMENT}" * (role == "reward" and is_mturk(table.slugs))
     # Survey tools put their own columns first, and the study's last.
     names = [name for name in table.names if name]
     columns = listed(names) if len(names) <= 12 else f"…, {listed(names[-12:])}"
@@ -98,7 +113,7 @@ def require_column(table: Table, role: str, options: ReadOptions) -> Column:
     )
 
 
-def named_column(table: Table, wanted: str, role: str) -> int:
+def named_column(table: Grid, wanted: str, role: str) -> int:
     """The position of the column that a flag names; `score#2` is the second `score`."""
     name, _, number = wanted.rpartition("#")
     found = called(table, wanted)
@@ -113,7 +128,7 @@ def named_column(table: Table, wanted: str, role: str) -> int:
     return the_one(table, found, role)
 
 
-def the_one(table: Table, found: Sequence[int], role: str) -> int:
+def the_one(table: Grid, found: Sequence[int], role: str) -> int:
     """The first of these columns, if all hold the same."""
     first, *others = found
     if all(as_text(table.cells[index]).equals(as_text(table.cells[first])) for index in others):
@@ -128,7 +143,7 @@ def switched_off(value: str | None) -> bool:
     return value is not None and value.strip().lower() == NONE
 
 
-def called(table: Table, name: str) -> list[int]:
+def called(table: Grid, name: str) -> list[int]:
     """The positions of the columns whose names are most like this one."""
     for key in (str.strip, printed, _bare, slug) if name else ():
         found = [i for i, other in enumerate(table.names) if key(other) == key(name) != ""]
@@ -137,7 +152,7 @@ def called(table: Table, name: str) -> list[int]:
     return []
 
 
-def flag_for(table: Table, index: int) -> str:
+def flag_for(table: Grid, index: int) -> str:
     """What a flag can call this column."""
     name = printed(table.names[index])
     same = called(table, name)
@@ -145,4 +160,65 @@ def flag_for(table: Table, index: int) -> str:
 
 
 def _bare(name: str) -> str:
-    return slug(mturk.PREFIX.sub("", name))
+    return slug(MTURK_PREFIX.sub("", name))
+
+
+def with_json_columns(table: Grid, names: Iterable[str]) -> Grid:
+    """The table with a column for each of these names that leads into another's cells."""
+    for name in names:
+        dots = [at for at, letter in enumerate(name) if letter == "."]
+        outer = next((at for at in reversed(dots) if called(table, name[:at])), None)
+        if outer is None or called(table, name):
+            continue
+        column, key = table.column(called(table, name[:outer])[0]), name[outer + 1 :]
+        objects = _objects(column)
+        keys = list(dict.fromkeys(key for each in objects for key in each))
+        if not keys:
+            continue
+        alike = (k for k in keys if key.casefold() in (k.casefold(), printed(k).casefold()))
+        found = key if key in keys else next(alike, None)
+        if found is None:
+            raise LogError(
+                f"The JSON in column {shown(column.name)} has no key {shown(key)}. There are "
+                f"{listed([f'{column.name}.{each}' for each in keys], 40)}."
+            )
+        cells = pa.array([each.get(found, "") for each in objects], pa.string()).take(column.codes)
+        table = replace(table, names=[*table.names, name], cells=[*table.cells, cells])
+    return table
+
+
+def refuse_json(column: Column, role: str) -> None:
+    """Name the keys, where a whole column of objects was taken for one value."""
+    if not column.starting("{", "[").any():
+        return
+    objects = _objects(column)
+    keys = list(dict.fromkeys(key for each in objects for key in each))
+    choices = " or ".join(flag(role, f"{column.name}.{printed(key)}") for key in keys[:12])
+    column.refuse(np.array(list(map(bool, objects)), bool), f"is JSON. Name a key: {choices}")
+
+
+def _objects(column: Column) -> list[dict[str, str]]:
+    """(D,) each cell's keys and values, none where it is not JSON."""
+    objects: list[dict[str, str]] = [{} for _ in range(len(column.texts))]
+    for index in np.flatnonzero(column.matching(_OBJECT)):
+        with suppress(ValueError, TypeError, SyntaxError, RecursionError, MemoryError):
+            objects[index] = dict(_flat(_parse(column.words[index]), ""))
+    return objects
+
+
+def _parse(text: str) -> Any:
+    with suppress(ValueError):
+        return json.loads(text)
+    # pandas writes a column of dictionaries as Python prints them.
+    with warnings.catch_warnings(action="ignore"):
+        return ast.literal_eval(text[:_LONGEST_PYTHON])
+
+
+def _flat(value: Any, path: str) -> Iterator[tuple[str, str]]:
+    if isinstance(value, list) and len(value) == 1 and (path or isinstance(value[0], dict)):
+        yield from _flat(value[0], path)  # MTurk puts its one object in a list
+    elif isinstance(value, dict | list):
+        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _flat(inner, f"{path}.{key}")
+    else:
+        yield cell_text(path[1:]), cell_text(value)

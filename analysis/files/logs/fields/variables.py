@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.files.logs.fields.names import fold, matcher, natural, plain
 from analysis.files.logs.fields.numbers import read_numbers
 from analysis.files.logs.fields.rewards import missing_cells
 from analysis.files.logs.fields.roles import called, named_column, the_one
+from analysis.files.logs.grid import Column, Grid
 from analysis.files.logs.options import ReadOptions
-from analysis.files.logs.spelling import NO, TRUE, YES, listed, shown
-from analysis.files.logs.table import Column, Table
+from analysis.files.logs.spelling import NO, TRUE, YES, fold, listed, matcher, natural, plain, shown
 from analysis.records.arrays import Bools, Floats
 from analysis.records.design import Design
 from analysis.records.design.limits import MAX_LEVELS, MAX_REWARD
@@ -30,7 +29,7 @@ class Cells(NamedTuple):
     problem: str
 
 
-def declared_column(table: Table, name: str, prefix: str) -> Column | None:
+def declared_column(table: Grid, name: str, prefix: str) -> Column | None:
     """The column of a declared variable, named as in our log (`x_age`) or bare (`age`)."""
     for wanted in (prefix + name, name):
         if found := called(table, wanted):
@@ -58,7 +57,7 @@ def read_cells(column: Column, kind: Kind, options: ReadOptions) -> Cells:
 
 
 def read_covariates(
-    table: Table, design: Design | None, options: ReadOptions, notices: list[Notice], *, ours: bool
+    table: Grid, design: Design | None, options: ReadOptions, notices: list[Notice], *, ours: bool
 ) -> dict[str, Variable]:
     """The design's, or with no design those of our own log; then those of --covariate."""
     if design is not None:
@@ -76,7 +75,7 @@ def read_covariates(
 
 
 def read_outcomes(
-    table: Table, design: Design | None, options: ReadOptions, notices: list[Notice], *, ours: bool
+    table: Grid, design: Design | None, options: ReadOptions, notices: list[Notice], *, ours: bool
 ) -> dict[str, Variable]:
     """The design's numbers and yes/no, or with no design those columns of our own log."""
     if design is not None:
@@ -90,7 +89,7 @@ def read_outcomes(
     return found
 
 
-def read_timed_out(table: Table, rewarded: Bools) -> Bools | None:
+def read_timed_out(table: Grid, rewarded: Bools) -> Bools | None:
     """(N,) the rewards that our log marks as given by reward.on_timeout."""
     if "timed_out" not in table.names:
         return None
@@ -99,7 +98,7 @@ def read_timed_out(table: Table, rewarded: Bools) -> Bools | None:
 
 
 def _declared(
-    table: Table,
+    table: Grid,
     kinds: Mapping[str, Kind],
     prefix: str,
     options: ReadOptions,
@@ -119,7 +118,7 @@ def _declared(
     return found
 
 
-def _own_columns(table: Table, prefix: str) -> dict[str, Column]:
+def _own_columns(table: Grid, prefix: str) -> dict[str, Column]:
     names = enumerate(table.names)
     return {n.removeprefix(prefix): table.column(at) for at, n in names if n.startswith(prefix)}
 

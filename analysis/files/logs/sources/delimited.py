@@ -1,4 +1,7 @@
-"""CSV and its kin: any separator, a title above the header, short rows, R's row names."""
+"""CSV and its kin: any separator, a title above the header, short rows, R's row names.
+
+A file may also stop in mid-row, as an interrupted download or a full disk leaves it.
+"""
 
 import csv
 import io
@@ -13,11 +16,16 @@ import pyarrow as pa
 import pyarrow.csv
 
 from analysis.files.logs import limits
+from analysis.files.logs.grid import Grid, as_text
 from analysis.files.logs.options import ReadOptions
-from analysis.files.logs.sources.ending import FEWEST_ROWS, ends_in_mid_row, without_last_row
-from analysis.files.logs.sources.grid import Record, collect, filled
-from analysis.files.logs.sources.header import check_title, find_header, head_of
-from analysis.files.logs.table import Table
+from analysis.files.logs.sources.records import (
+    Record,
+    check_title,
+    collect,
+    filled,
+    find_header,
+    head_of,
+)
 from analysis.records.arrays import Ints
 from analysis.records.errors import LogError
 
@@ -25,12 +33,18 @@ _SEPARATORS = ("\t", ";", ",", "|", " ")
 _LINE_END = re.compile(r"\r\n?|\n")
 _TAIL_BYTES = 1 << 20
 
+FEWEST_ROWS = 3
+"""With fewer whole rows, nothing shows what a row should look like."""
+
+_ROWS_COMPARED = 1_000
+_NUMBER = re.compile(r"-?[0-9]{1,18}(\.[0-9]*)?")
+
 
 class _BrokenQuote(LogError):
     pass
 
 
-def read_delimited(data: bytes, options: ReadOptions, bounds: limits.Bounds) -> Table:
+def read_delimited(data: bytes, options: ReadOptions, bounds: limits.Bounds) -> Grid:
     """The table in UTF-8 text."""
     if not data or data.isspace():
         raise LogError("The log is empty: it has not even a header.")
@@ -61,7 +75,7 @@ def _unfinished_row(data: bytes, separator: str) -> int:
     return start if whole else 0
 
 
-def _read(data: bytes, separator: str, options: ReadOptions, bounds: limits.Bounds) -> Table:
+def _read(data: bytes, separator: str, options: ReadOptions, bounds: limits.Bounds) -> Grid:
     head = _head(data, separator)
     position, _ = find_header(head, options)
     check_title(head, position, "line")
@@ -78,11 +92,11 @@ def _read(data: bytes, separator: str, options: ReadOptions, bounds: limits.Boun
     ours = separator == "," and "used_from_batch" in names
     decimal = "." if ours else _decimal_mark(body, separator)
     mark = "," if separator == " " else separator
-    table = Table(names, cells, lines, unit="line", escaped=True, decimal=decimal, separator=mark)
+    table = Grid(names, cells, lines, unit="line", escaped=True, decimal=decimal, separator=mark)
     return without_last_row(table) if _breaks_off(data, separator, table, body) else table
 
 
-def _breaks_off(data: bytes, separator: str, table: Table, body: Sequence[Record]) -> bool:
+def _breaks_off(data: bytes, separator: str, table: Grid, body: Sequence[Record]) -> bool:
     """Whether the last line is a row of its own that was cut short."""
     tail = data[-_TAIL_BYTES:]
     last = tail.rstrip(b"\r\n").splitlines()[-1:]
@@ -222,3 +236,39 @@ def _decimal_mark(body: Sequence[Record], separator: str) -> str | None:
     if len(marks) == 1:
         return marks.pop()
     return "." if separator == "," or (not marks and separator != ";") else None
+
+
+def ends_in_mid_row(table: Grid, cells: Sequence[str], narrowest: int, *, ended: bool) -> bool:
+    """Whether the last row's `cells` were cut short. It has `ended` if a line break follows.
+
+    Many whole files lack the last line break, and some have short rows, so neither is enough.
+    """
+    if len(table.lines) <= FEWEST_ROWS or not any(cells) or len(cells) > len(table.names):
+        return False
+    short = len(cells) < min(narrowest, len(table.names))
+    if len(cells) == 1 and short and " " in cells[0].strip():
+        return False  # a note below the table
+    if short == ended:
+        above = as_text(table.cells[len(cells) - 1][-_ROWS_COMPARED:-1]).to_pylist()
+        return _is_stump(cells[-1].strip(), [cell for cell in above if cell])
+    return short
+
+
+def without_last_row(table: Grid) -> Grid:
+    """The table less the row in which the file ends."""
+    last = np.arange(len(table.lines)) == len(table.lines) - 1
+    return replace(table.without(last), cut_at=int(table.lines[-1]))
+
+
+def _is_stump(cell: str, above: Sequence[str]) -> bool:
+    """A number with far too few digits for its column, or the start of one of its few words."""
+    if not cell or len(above) < 2 * FEWEST_ROWS or cell in above:
+        return False
+    if all(map(_NUMBER.fullmatch, (cell, *above))):
+        sizes = [abs(float(each)) for each in above]
+        # Where the others differ as widely among themselves, a small number is no surprise.
+        low, high = min(sizes), max(sizes)
+        return low >= 10 and "." not in cell and abs(int(cell)) * max(3, 1.5 * high / low) < low
+    words = set(above)
+    few = len(words) * FEWEST_ROWS <= len(above) and not _NUMBER.fullmatch(cell)
+    return few and any(word.startswith(cell) for word in words)

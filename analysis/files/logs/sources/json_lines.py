@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 import pyarrow.json
 
 from analysis.files.logs import limits
-from analysis.files.logs.sources.grid import collect
-from analysis.files.logs.sources.typed import from_arrow
+from analysis.files.logs.grid import Grid, cell_text
+from analysis.files.logs.sources.frames import from_arrow
+from analysis.files.logs.sources.records import collect
 from analysis.files.logs.spelling import shown
-from analysis.files.logs.table import Table, cell_text
 from analysis.records.errors import LogError
 
 PART = "json_part"
@@ -26,7 +26,7 @@ _LINE_END = re.compile(r"\r\n?|\n")
 _UNFINISHED = re.compile(r'("([^"\\\n]|\\.)*+\\?|[\w.+\\-]{0,6})\s*')
 
 
-def read_json(data: bytes, bounds: limits.Bounds) -> Table:
+def read_json(data: bytes, bounds: limits.Bounds) -> Grid:
     """The table in UTF-8 JSON: a row for each object, a column for each key."""
     listed = data[:4096].lstrip().startswith(b"[")
     if not listed:
@@ -36,7 +36,7 @@ def read_json(data: bytes, bounds: limits.Bounds) -> Table:
     return _tabulate(data.decode(), "item" if listed else "line", bounds)
 
 
-def _read_regular(data: bytes, bounds: limits.Bounds) -> Table | None:
+def _read_regular(data: bytes, bounds: limits.Bounds) -> Grid | None:
     """The fast way, where each line is an object and each key keeps its type; else None."""
     count = data.count(b"\n") + (not data.endswith(b"\n"))
     try:
@@ -77,7 +77,7 @@ def _arrow(data: bytes, texts: list[str]) -> pa.Table:
     )
 
 
-def _tabulate(text: str, unit: str, bounds: limits.Bounds) -> Table:
+def _tabulate(text: str, unit: str, bounds: limits.Bounds) -> Grid:
     """Two passes, the first for the keys, so that the objects need not be held."""
     keys: dict[str, str] = {}
     parts = set()
@@ -94,7 +94,7 @@ def _tabulate(text: str, unit: str, bounds: limits.Bounds) -> Table:
         for place, part, cells in _objects(text, unit)
     )
     names = [*map(cell_text, keys), *added]
-    return Table(names, *collect(records, len(names), unit, bounds), unit)
+    return Grid(names, *collect(records, len(names), unit, bounds), unit)
 
 
 def _objects(text: str, unit: str) -> Iterator[tuple[int, int, dict[str, str]]]:

@@ -9,13 +9,12 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
+from analysis.files.logs.grid import Grid, cell_text
 from analysis.files.logs.limits import MAX_COLUMNS, SHEET_ROWS, Bounds
 from analysis.files.logs.options import ReadOptions
-from analysis.files.logs.sources.grid import Record, collect
-from analysis.files.logs.sources.header import check_title, find_header, head_of
-from analysis.files.logs.sources.loading import check_size_within, read_member
+from analysis.files.logs.sources.files import check_size_within, read_member
+from analysis.files.logs.sources.records import Record, check_title, collect, find_header, head_of
 from analysis.files.logs.spelling import listed, printed, shown
-from analysis.files.logs.table import Table, cell_text
 from analysis.records.errors import LogError
 
 # A formula with no stored value, in a cell that isn't marked as text, for which "" is a value.
@@ -27,7 +26,7 @@ _END_OF_ROWS = re.compile(rb"\s*</(\w+:)?sheetData>")
 
 def read_workbook(
     data: bytes, archive: zipfile.ZipFile, options: ReadOptions, bounds: Bounds
-) -> Table:
+) -> Grid:
     """The table on the one sheet that looks like a log, or on the sheet that was named."""
     # Slow to import, and most logs aren't workbooks.
     import openpyxl
@@ -97,7 +96,7 @@ def _as_shown(cell: Any) -> Any:
     return str(cell.value).zfill(len(cell.number_format)) if padded else cell.value
 
 
-def _read_sheet(books: Sequence[Any], padded: bool, options: ReadOptions, bounds: Bounds) -> Table:
+def _read_sheet(books: Sequence[Any], padded: bool, options: ReadOptions, bounds: Bounds) -> Grid:
     titles = [sheet.title for sheet in books[0].worksheets]
     heads = {title: head_of(_records(books, title, padded)) for title in titles}
     heads = {title: head for title, head in heads.items() if head}
@@ -120,7 +119,7 @@ def _read_sheet(books: Sequence[Any], padded: bool, options: ReadOptions, bounds
     # A sheet's cells can't slip into another column, so notes beside the table do no harm.
     body = (each for each in _records(books, titles[0], padded, len(names)) if each[0] > line)
     cells, rows = collect(body, len(names), "row", bounds)
-    return Table(names, cells, rows, escaped=True, sheet=titles[0], other_sheets=len(heads) > 1)
+    return Grid(names, cells, rows, escaped=True, sheet=titles[0], other_sheets=len(heads) > 1)
 
 
 def _records(

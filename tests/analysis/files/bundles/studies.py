@@ -5,7 +5,7 @@ import zipfile
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from analysis.files.bundles.writing import BatchRow, bundle_chunks
+from analysis.files.bundles.layout import BatchRow, bundle_chunks
 from analysis.files.logs.export import LogRow
 from analysis.mathematics.policies import allocate
 from analysis.mathematics.sealing.draws import draw_arm, hash_seed

@@ -3,7 +3,8 @@ import random
 import pytest
 
 from analysis import ArmwiseError, analyze, verify
-from analysis.files.bundles.reading import is_bundle, read_bundle
+from analysis.files.bundles.archive import is_bundle
+from analysis.files.bundles.verification import read_bundle
 from analysis.records.errors import BundleError
 from tests.analysis.files.bundles.studies import (
     REWARDS,

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from analysis import ArmwiseError, verify
-from analysis.files.bundles.writing import BatchRow
+from analysis.files.bundles.layout import BatchRow
 from tests.analysis.files.bundles.studies import (
     REWARDS,
     Study,

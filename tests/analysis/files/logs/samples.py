@@ -8,7 +8,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from analysis.files.logs.reading import ReadOptions, read_log
+from analysis.files.logs.options import ReadOptions
+from analysis.files.logs.reader import read_log
 from analysis.records.design import parse_design
 from analysis.records.errors import LogError
 

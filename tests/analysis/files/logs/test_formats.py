@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from analysis.files.logs.reading import read_log
+from analysis.files.logs.reader import read_log
 from tests.analysis.files.bundles.studies import zipped
 from tests.analysis.files.logs.samples import (
     HEADER,

@@ -26,7 +26,7 @@ class Column:
     """(D,) trimmed; an empty cell is ""."""
     codes: Ints
     """(N,) each row's position in `texts`."""
-    table: "Table"
+    table: "Grid"
 
     @cached_property
     def words(self) -> list[str]:
@@ -87,7 +87,7 @@ class Column:
         texts = pa.concat_arrays([self.texts, pa.array([""], self.texts.type)])
         return replace(self, texts=texts.take(kept), codes=codes)
 
-    def within(self, table: "Table", rows: Bools) -> "Column":
+    def within(self, table: "Grid", rows: Bools) -> "Column":
         """The column in a table that has kept only these rows."""
         kept, codes = np.unique(self.codes[rows], return_inverse=True)
         return Column(self.name, self.texts.take(kept), codes, table)
@@ -108,7 +108,7 @@ class Column:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Grid:
     """Named columns of N cells each. Names may repeat."""
 
     names: Sequence[str]
@@ -165,7 +165,7 @@ class Table:
         """The cells of one row."""
         return [as_text(cells.slice(row, 1))[0].as_py() for cells in self.cells]
 
-    def without(self, rows: Bools, reason: str | None = None) -> "Table":
+    def without(self, rows: Bools, reason: str | None = None) -> "Grid":
         """The table less the marked rows, which are counted if they were data."""
         if not rows.any():
             return self

@@ -1,4 +1,4 @@
-"""Getting a source's bytes, within the limits on size."""
+"""A file's bytes, unpacked if need be, within the limits on size."""
 
 import bz2
 import gzip

@@ -1,4 +1,4 @@
-"""From a log as somebody has it to a Log, or to a message that says what is in the way."""
+"""The reader turns a log as somebody has it into a Log, or says what is in the way."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,7 +19,6 @@ from analysis.files.logs.fields.arms import (
     unassigned,
 )
 from analysis.files.logs.fields.batches import read_batches, read_used_from
-from analysis.files.logs.fields.json_cells import refuse_json, with_json_columns
 from analysis.files.logs.fields.participants import (
     id_column,
     nameless_repeat_notices,
@@ -28,25 +27,33 @@ from analysis.files.logs.fields.participants import (
     read_ids,
     repeat_notices,
 )
-from analysis.files.logs.fields.probabilities import read_probabilities
-from analysis.files.logs.fields.probability_columns import Labelled, labelled_columns, undrawn_arms
+from analysis.files.logs.fields.probabilities import (
+    Labelled,
+    labelled_columns,
+    read_probabilities,
+    undrawn_arms,
+)
 from analysis.files.logs.fields.rewards import read_exclusions, read_rewards, status_column
-from analysis.files.logs.fields.roles import NAMES, called, find_column, require_column
+from analysis.files.logs.fields.roles import (
+    NAMES,
+    called,
+    find_column,
+    refuse_json,
+    require_column,
+    with_json_columns,
+)
+from analysis.files.logs.grid import Column, Grid
 from analysis.files.logs.independence import dependence_notices
 from analysis.files.logs.options import ReadOptions
-from analysis.files.logs.selection import check_one_kind, condition, idle_rows, select_rows
-from analysis.files.logs.sources.loading import Source
-from analysis.files.logs.sources.opening import encoding_notices, open_table
-from analysis.files.logs.sources.tidying import tidy
+from analysis.files.logs.selection import check_one_kind, condition, idle_rows, select_rows, tidy
+from analysis.files.logs.sources.files import Source
+from analysis.files.logs.sources.formats import encoding_notices, open_table
 from analysis.files.logs.spelling import shown
-from analysis.files.logs.table import Column, Table
 from analysis.files.logs.tools import tools_of
 from analysis.records.arrays import Ints
 from analysis.records.design import Design
 from analysis.records.errors import LogError, Notice
 from analysis.records.log import Log, Reading
-
-__all__ = ["ReadOptions", "read_log", "read_table"]
 
 _DEFAULTS = ReadOptions()
 
@@ -60,7 +67,7 @@ def read_log(source: Source, design: Design | None = None, options: ReadOptions 
 
 
 def read_table(
-    table: Table, design: Design | None, options: ReadOptions = _DEFAULTS, *, in_order: bool = False
+    table: Grid, design: Design | None, options: ReadOptions = _DEFAULTS, *, in_order: bool = False
 ) -> Log:
     """The Log that a table holds. A bundle's rows are `in_order`, whatever their times say."""
     notices: list[Notice] = []
@@ -99,7 +106,7 @@ def read_table(
 
 
 def _outcome_rows(
-    table: Table, design: Design | None, options: ReadOptions, notices: list[Notice]
+    table: Grid, design: Design | None, options: ReadOptions, notices: list[Notice]
 ) -> tuple[dict[str, Column], Ints | None]:
     """The column for each role, in a table of outcomes alone; and (N,) whose each row is."""
     named = [getattr(options, role, None) or "" for role in NAMES]
@@ -240,7 +247,7 @@ def _rows_of_one_arm(column: Column, known: Sequence[str], notices: list[Notice]
     return column.within(column.table.without(several, "Saw several arms"), ~several)
 
 
-def _counting_cut(table: Table, notices: list[Notice]) -> Table:
+def _counting_cut(table: Grid, notices: list[Notice]) -> Grid:
     """Counts the row in which a file breaks off."""
     if table.cut_at is None:
         return table
@@ -252,7 +259,7 @@ def _counting_cut(table: Table, notices: list[Notice]) -> Table:
     return replace(table, left_out={**table.left_out, "Cut short": 1})
 
 
-def _is_ours(table: Table, labelled: Sequence[Labelled]) -> bool:
+def _is_ours(table: Grid, labelled: Sequence[Labelled]) -> bool:
     """Whether the probabilities stand between the columns where our exports put them."""
     slugs = table.slugs
     places = [column.position for column in labelled if column.kind == "p"]

@@ -1,21 +1,20 @@
-"""Telling a source's format by its contents, never by its name."""
+"""The formats that a table may come in. Each is told by the file's contents, never by its name."""
 
 import re
 from collections.abc import Sequence
 
 import pandas as pd
 
+from analysis.files.logs.grid import Grid
 from analysis.files.logs.limits import UNBOUNDED, Bounds
 from analysis.files.logs.options import ReadOptions
-from analysis.files.logs.sources import loading
+from analysis.files.logs.sources import files
 from analysis.files.logs.sources.decoding import to_utf8
 from analysis.files.logs.sources.delimited import read_delimited
+from analysis.files.logs.sources.frames import read_frame, read_parquet, read_statistical
 from analysis.files.logs.sources.json_lines import read_json
-from analysis.files.logs.sources.statistical import read_statistical
-from analysis.files.logs.sources.typed import read_frame, read_parquet
 from analysis.files.logs.sources.workbook import read_workbook
 from analysis.files.logs.spelling import listed
-from analysis.files.logs.table import Table
 from analysis.records.errors import LogError, Notice
 
 # JSON under a comment is still JSON, and is refused as such.
@@ -33,27 +32,27 @@ _OTHER_FORMATS = {
 
 
 def open_table(
-    source: loading.Source,
+    source: files.Source,
     options: ReadOptions,
     arms: Sequence[str] = (),
     bounds: Bounds = UNBOUNDED,
-) -> tuple[Table, str | None]:
+) -> tuple[Grid, str | None]:
     """A source's table, and its encoding if that is a guess. Known `arms` inform the guess."""
     if isinstance(source, pd.DataFrame):
         return read_frame(source), None
-    data = loading.decompressed(loading.load_bytes(source), bounds.text_bytes)
-    if data.startswith(loading.ZIP_MARK):
-        archive = loading.open_zip(data)
+    data = files.decompressed(files.load_bytes(source), bounds.text_bytes)
+    if data.startswith(files.ZIP_MARK):
+        archive = files.open_zip(data)
         if "xl/workbook.xml" in archive.namelist():
             return read_workbook(data, archive, options, bounds), None
-        members = loading.zipped_files(archive)
+        members = files.zipped_files(archive)
         if len(members) != 1:
             raise LogError(
                 f"The zip holds {listed([member.filename for member in members], 6)}. Give the "
                 "log itself, as CSV, TSV, xlsx, JSON Lines or Parquet."
             )
-        loading.check_size_within(members[0].file_size, bounds.text_bytes)
-        data = loading.decompressed(loading.read_member(archive, members[0]), bounds.text_bytes)
+        files.check_size_within(members[0].file_size, bounds.text_bytes)
+        data = files.decompressed(files.read_member(archive, members[0]), bounds.text_bytes)
     if data.startswith(b"PAR1"):
         return read_parquet(data, bounds), None
     expected = [*arms, *filter(None, (options.arm, options.reward, options.batch, options.control))]

@@ -1,1 +1,0 @@
-"""The paper's experiments as figures and tables."""
