@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pandas as pd
 
-from analysis.files.logs.reading import read_log
+from analysis.files.logs.reader import read_log
 from analysis.records.errors import LogError
 
 FILES = int(sys.argv[1]) if sys.argv[1:] else 500

@@ -12,7 +12,7 @@ from analysis.mathematics.planning.variants import try_out, with_policy
 from analysis.mathematics.policies import POLICIES
 from analysis.mathematics.simulation.studies import simulate_batches
 from analysis.mathematics.simulation.world import World
-from analysis.presentation.layout.drawing import COLOURS, FAINT, INK, styled_figure
+from analysis.presentation.layout.figures import COLOURS, FAINT, INK, styled_figure
 from analysis.records.design import Design, parse_design, parse_toml, recommended, revise, template
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"

@@ -1,6 +1,6 @@
 """What `verify` found, as a document."""
 
-from analysis.files.bundles.findings import Verification
+from analysis.files.bundles.verification import Verification
 from analysis.presentation.layout.blocks import Block, Facts, Paragraph, Verdict
 from analysis.presentation.layout.formats import quoted
 

@@ -5,9 +5,11 @@ from typing import Any, cast
 
 import pandas as pd
 
-from analysis.files.bundles.reading import is_bundle, read_bundle
-from analysis.files.logs.reading import ReadOptions, read_log
-from analysis.files.logs.sources.loading import Source, load_bytes
+from analysis.files.bundles.archive import is_bundle
+from analysis.files.bundles.verification import read_bundle
+from analysis.files.logs.options import ReadOptions
+from analysis.files.logs.reader import read_log
+from analysis.files.logs.sources.files import Source, load_bytes
 from analysis.mathematics.inference.pipeline import analyze_log
 from analysis.public.results import PrintedResults, printed
 from analysis.records.design import Design, load_design

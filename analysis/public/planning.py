@@ -48,7 +48,7 @@ class PrintedPlan(Plan):
 
     def write_plot(self, path: str | os.PathLike[str]) -> Path:
         """Write the plot of the trade-off, as PNG, SVG or PDF by the ending of `path`."""
-        from analysis.presentation.plan.plot import plot_file
+        from analysis.presentation.plan.page import plot_file
 
         if self.trade_off is None:
             raise ArmwiseError("This plan has no trade-off to plot. Plan with trade_off=True.")

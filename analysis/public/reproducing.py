@@ -12,7 +12,7 @@ from analysis.mathematics.reproduction.claims import Reproduction, claims
 from analysis.mathematics.reproduction.experiments import EXPERIMENTS
 from analysis.presentation.layout.files import write_whole
 from analysis.presentation.layout.text import to_text
-from analysis.presentation.reproduction.page import comparison, files
+from analysis.presentation.reproduction import comparison, files
 from analysis.records.errors import ArmwiseError
 from analysis.records.progress import Progress, silent
 

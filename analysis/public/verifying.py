@@ -1,8 +1,7 @@
 """`verify`: from a bundle alone, whether the study ran as it was sealed."""
 
-from analysis.files.bundles.findings import Verification
-from analysis.files.bundles.verification import check_bundle
-from analysis.files.logs.sources.loading import File
+from analysis.files.bundles.verification import Verification, check_bundle
+from analysis.files.logs.sources.files import File
 from analysis.presentation.layout.html import to_html
 from analysis.presentation.layout.text import to_text
 from analysis.presentation.verification import verification_blocks

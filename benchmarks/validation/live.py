@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.files.logs.reading import read_log
+from analysis.files.logs.reader import read_log
 from analysis.mathematics.simulation.world import World
 from analysis.records.design import Design, revise
 from analysis.records.log import Log

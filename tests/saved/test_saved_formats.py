@@ -19,7 +19,7 @@ import psycopg
 import pytest
 
 import analysis
-from analysis.files.bundles.reading import read_bundle
+from analysis.files.bundles.verification import read_bundle
 from analysis.records.design import consistency
 from experiment_server.store.access import Store
 from tests.experiment_server.harness import Clock, Study, eventually, server_thread

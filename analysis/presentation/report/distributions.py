@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from analysis.mathematics.inference.results import ArmResult, Histogram, NullView, Results
 from analysis.mathematics.statistics import STATISTICS
 from analysis.presentation.layout.blocks import Chart, Panel
-from analysis.presentation.layout.drawing import ACCENT, FAINT, INK, MUTED
+from analysis.presentation.layout.figures import ACCENT, FAINT, INK, MUTED
 from analysis.presentation.layout.formats import count, number, percent, quoted
 from analysis.presentation.report import names
 from analysis.presentation.report.decision import leading

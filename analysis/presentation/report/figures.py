@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from analysis.mathematics.inference.results import ArmResult, Decision, Results
 from analysis.presentation.layout.blocks import Chart, Panel
-from analysis.presentation.layout.drawing import COLOURS, FAINT, INK
+from analysis.presentation.layout.figures import COLOURS, FAINT, INK
 from analysis.presentation.layout.formats import count, quoted
 from analysis.presentation.layout.text import printable
 from analysis.presentation.report import names

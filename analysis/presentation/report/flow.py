@@ -7,7 +7,7 @@ from matplotlib.patches import Rectangle
 
 from analysis.mathematics.inference.results import ArmResult, Results
 from analysis.presentation.layout.blocks import Chart, Panel
-from analysis.presentation.layout.drawing import INK, MUTED
+from analysis.presentation.layout.figures import INK, MUTED
 from analysis.presentation.report.figures import Labels, fitted, is_wide, name_lines
 from analysis.presentation.report.tables import LOSSES
 

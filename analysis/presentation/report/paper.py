@@ -9,10 +9,9 @@ from dataclasses import replace
 from analysis.files.logs.spelling import escape
 from analysis.mathematics.inference.results import Results
 from analysis.presentation.layout.blocks import Block, Chart, Heading, References, Table
+from analysis.presentation.layout.figures import drawable, pictures
 from analysis.presentation.layout.formats import MISSING, quoted, writable
-from analysis.presentation.layout.latex import table_latex, to_bibtex, to_latex
-from analysis.presentation.layout.pictures import drawable, pictures
-from analysis.presentation.layout.word import to_word
+from analysis.presentation.layout.manuscript import table_latex, to_bibtex, to_latex, to_word
 from analysis.presentation.report import figures, sections
 from analysis.presentation.report.figures import Labels
 from analysis.presentation.report.methods import methods

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 from analysis.mathematics.policies import POLICIES
 from analysis.mathematics.policies.allocation import describe
-from analysis.presentation.layout.blocks import Facts
-from analysis.presentation.layout.citations import Cited
+from analysis.presentation.layout.blocks import Cited, Facts
 from analysis.presentation.layout.formats import count, exact, listing, quoted
 from analysis.presentation.report.references import cite
 from analysis.records.design import Design

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable
 
-from analysis.presentation.layout.blocks import Block, Prose
-from analysis.presentation.layout.citations import Cited, Work
+from analysis.presentation.layout.blocks import Block, Cited, Prose, Work
 
 # fmt: off
 WORKS = {work.key: work for work in (

@@ -6,7 +6,7 @@ import pytest
 from sqlalchemy import func, select
 
 from analysis import verify
-from analysis.files.bundles.reading import read_bundle
+from analysis.files.bundles.verification import read_bundle
 from analysis.mathematics.statistics.betting import follow
 from analysis.records.design import parse_design
 from analysis.records.errors import BundleError

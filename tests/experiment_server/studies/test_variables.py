@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from analysis import verify
-from analysis.files.bundles.reading import read_bundle
+from analysis.files.bundles.verification import read_bundle
 from tests.analysis.files.bundles.studies import altered, members, with_cell
 from tests.experiment_server.harness import code_of, small_design
 from tests.surveys import PICTURES, survey

@@ -11,8 +11,13 @@ from PIL import Image
 
 import analysis
 from analysis.presentation.layout.blocks import Paragraph, Table
-from analysis.presentation.layout.latex import escape, table_latex, to_bibtex, to_latex
-from analysis.presentation.layout.typesetting import with_minus
+from analysis.presentation.layout.manuscript import (
+    escape,
+    table_latex,
+    to_bibtex,
+    to_latex,
+    with_minus,
+)
 from analysis.presentation.report.references import WORKS
 from tests.analysis.presentation.report.studies import decision, design, written
 
