@@ -1,5 +1,6 @@
 """The formats that a table may come in. Each is told by the file's contents, never by its name."""
 
+import codecs
 import re
 from collections.abc import Sequence
 
@@ -9,12 +10,12 @@ from analysis.files.logs.grid import Grid
 from analysis.files.logs.limits import UNBOUNDED, Bounds
 from analysis.files.logs.options import ReadOptions
 from analysis.files.logs.sources import files
-from analysis.files.logs.sources.decoding import to_utf8
 from analysis.files.logs.sources.delimited import read_delimited
 from analysis.files.logs.sources.frames import read_frame, read_parquet, read_statistical
 from analysis.files.logs.sources.json_lines import read_json
 from analysis.files.logs.sources.workbook import read_workbook
 from analysis.files.logs.spelling import listed
+from analysis.records.encoding import to_utf8
 from analysis.records.errors import LogError, Notice
 
 # JSON under a comment is still JSON, and is refused as such.
@@ -61,7 +62,17 @@ def open_table(
     for mark, kind in _OTHER_FORMATS.items():
         if data.startswith(mark):
             raise LogError(f"This is {kind}. Save the log as CSV, xlsx, JSON Lines or Parquet.")
-    data, guessed = to_utf8(data, options.encoding, expected)
+    data, guessed = to_utf8(data, options.encoding, expected, LogError)
+    if (position := data.find(b"\0")) >= 0:
+        line = data.count(b"\n", 0, position) + 1
+        raise LogError(
+            f"Line {line} holds a zero byte, so this is not a text file or it is damaged. "
+            "Logs are CSV, TSV, xlsx, JSON Lines or Parquet."
+        )
+    # Files that were joined end to end have a mark at each seam.
+    if codecs.BOM_UTF8[:1] in data:  # one byte is found many times faster than four
+        data = data.replace(b"\n" + codecs.BOM_UTF8, b"\n")
+    data = data.removesuffix(b"\x1a")
     if _JSON.match(data):
         return read_json(data, bounds), guessed
     return read_delimited(data, options, bounds), guessed

@@ -24,8 +24,8 @@ from analysis.files.logs import limits
 from analysis.files.logs.grid import Grid, as_text, cell_text
 from analysis.files.logs.limits import Bounds
 from analysis.files.logs.options import ReadOptions
-from analysis.files.logs.sources.decoding import to_utf8
 from analysis.files.logs.spelling import listed, shown
+from analysis.records.encoding import to_utf8
 from analysis.records.errors import LogError
 
 _Convert = Callable[[Any], Any]
@@ -278,7 +278,7 @@ def _recoded(
     texts = sorted(text for text in found if isinstance(text, str) and not text.isascii())
     try:
         # The separator is a control character, which no code page uses within a letter.
-        data, guessed = to_utf8("\x1f".join(texts).encode("latin-1"), encoding, expected)
+        data, guessed = to_utf8("\x1f".join(texts).encode("latin-1"), encoding, expected, LogError)
     except LogError as error:
         if "--encoding" in str(error):
             raise

@@ -1,12 +1,12 @@
-"""From text in any encoding to UTF-8."""
+"""The encoding of a design or a log: the one that its file declares, or else a guess."""
 
 import codecs
 import re
+import sys
 from collections import deque
 from collections.abc import Iterator, Sequence
 
-from analysis.files.logs.spelling import shown
-from analysis.records.errors import LogError
+from analysis.records.errors import ArmwiseError
 
 # UTF-32's mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -24,33 +24,33 @@ _STRAY_BYTES = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte)
     for byte in range(256)
 }
+# What other scripts, and UTF-8 with a stray byte, turn into when read as Windows-1252.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[À-ÿ]{3}|[ÂÃÐÑâ][^\x00-\x7fÀ-ÿ]|[a-z][³¹¾][a-z]")
 
 
-def to_utf8(data: bytes, encoding: str | None, expected: Sequence[str]) -> tuple[bytes, str | None]:
-    """The text as unmarked UTF-8, and the code page if it had to be guessed.
+def to_utf8(
+    data: bytes, encoding: str | None, expected: Sequence[str] | None, refusal: type[ArmwiseError]
+) -> tuple[bytes, str | None]:
+    """The text as UTF-8 with no byte-order mark, and the code page if it had to be guessed.
 
-    Of the code pages, the one is taken in which the file holds most of the `expected` names.
+    Of the code pages, the one is taken in which the file holds most of the `expected` names. With
+    None, as for a design, whose text participants will see, a doubtful guess is refused instead.
     """
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_utf16(data)
+    if encoding is None and expected is None and b"\0" in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"  # a design opens in ASCII
     guessed = None
     if encoding is not None:
-        data = _recode(data, encoding)
+        data = _recode(data, encoding, refusal)
     elif not data.isascii() and not _is_utf8(data):
-        pages = ("utf-8", *_CODE_PAGES) if _mostly_utf8(data) else _CODE_PAGES
-        guessed = max(pages, key=lambda page: _found(data, page, expected))
+        guessed = _ansi_page(data) if expected is None else _likeliest_page(data, expected)
+        if guessed is None:
+            return _recode(data, "utf-8", refusal), None  # which names the line at fault
         data = b"".join(map(_encoded, _pieces(data, guessed, "surrogateescape")))
-    if (position := data.find(b"\0")) >= 0:
-        line = data.count(b"\n", 0, position) + 1
-        raise LogError(
-            f"Line {line} holds a zero byte, so this is not a text file or it is damaged. "
-            "Logs are CSV, TSV, xlsx, JSON Lines or Parquet."
-        )
-    # Files that were joined end to end have a mark at each seam.
-    if codecs.BOM_UTF8[:1] in data:  # one byte is found many times faster than four
-        data = re.sub(b"^(?:%b)+" % codecs.BOM_UTF8, b"", data) if marked else data
-        data = data.replace(b"\n" + codecs.BOM_UTF8, b"\n")
-    return data.removesuffix(b"\x1a"), guessed
+    if marked:
+        data = re.sub(b"^(?:%b)+" % codecs.BOM_UTF8, b"", data)
+    return data, guessed
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -61,18 +61,16 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return None
 
 
-def _recode(data: bytes, encoding: str) -> bytes:
+def _recode(data: bytes, encoding: str, refusal: type[ArmwiseError]) -> bytes:
     try:
         return data.decode(encoding).encode()
     except LookupError:
-        raise LogError(
-            f"--encoding: {shown(encoding)} is unknown. Examples: utf-8, cp1252, cp1251, shift_jis."
+        raise refusal(
+            f"--encoding: {encoding[:60]!r} is unknown. Examples: utf-8, cp1252, cp1251, shift_jis."
         ) from None
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise LogError(
-            f"Line {line} is not valid {encoding}. Save the file again as UTF-8."
-        ) from None
+        raise refusal(f"Line {line} is not valid {encoding}. Save the file as UTF-8.") from None
 
 
 def _pieces(data: bytes, encoding: str, errors: str) -> Iterator[str]:
@@ -96,15 +94,25 @@ def _is_utf8(data: bytes) -> bool:
     return True
 
 
-def _mostly_utf8(data: bytes) -> bool:
-    """As when some text from an older program was pasted in."""
+def _ansi_page(data: bytes) -> str | None:
+    """What Windows editors call ANSI: this machine's code page, or elsewhere the Western one."""
+    page = "mbcs" if sys.platform == "win32" else "cp1252"
+    try:
+        text = data.decode(page)
+    except UnicodeDecodeError:
+        return None
+    return page if page == "mbcs" or not _NOT_WESTERN.search(text) else None
+
+
+def _likeliest_page(data: bytes, expected: Sequence[str]) -> str:
     letters, stray = 0, len(data)
     for valid in _pieces(data, "utf-8", "ignore"):
         letters += len(valid) - len(valid.encode("ascii", errors="ignore"))
         stray -= len(valid.encode())
-    return letters >= stray
 
+    def names_found(page: str) -> int:
+        text = data[:_SAMPLE_BYTES].decode(page, errors="replace").casefold()
+        return sum(name.casefold() in text for name in expected if not name.isascii())
 
-def _found(data: bytes, page: str, expected: Sequence[str]) -> int:
-    text = data[:_SAMPLE_BYTES].decode(page, errors="replace").casefold()
-    return sum(name.casefold() in text for name in expected if not name.isascii())
+    # A file is mostly UTF-8 when some text from an older program was pasted in.
+    return max(("utf-8", *_CODE_PAGES) if letters >= stray else _CODE_PAGES, key=names_found)
