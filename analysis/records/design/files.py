@@ -1,10 +1,8 @@
 """Designs as TOML files."""
 
-import codecs
 import json
 import os
 import re
-import sys
 import tomllib
 import unicodedata
 import warnings
@@ -18,12 +16,10 @@ from analysis.records.design.images import take_image_files
 from analysis.records.design.limits import MAX_FILE_BYTES
 from analysis.records.design.model import Design
 from analysis.records.design.parsing import parse_design
+from analysis.records.encoding import to_utf8
 from analysis.records.errors import DesignError
 
 DesignSource = Design | Mapping[str, Any] | str | os.PathLike[str]
-
-# What other scripts, and UTF-8 with a stray byte, turn into when read as Windows-1252.
-_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[À-ÿ]{3}|[ÂÃÐÑâ][^\x00-\x7fÀ-ÿ]|[a-z][³¹¾][a-z]")
 
 
 def load_design(source: DesignSource) -> Design:
@@ -90,39 +86,14 @@ def _hint(text: str, error: str) -> str:
 
 
 def _decode(raw: bytes) -> str:
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8"
-    try:
-        return raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding == "utf-8" and (text := _decode_ansi(raw)):
-            # Polish read as Western looks plausible, and participants would see the result.
-            word = next(
-                word for word in re.split(r"\s", text, flags=re.ASCII) if not word.isascii()
-            )
-            warnings.warn(
-                f"The design is not UTF-8, so its code page was guessed. If {word[:40]!r} is "
-                "misspelled, save the file as UTF-8.",
-                UnicodeWarning,
-                stacklevel=3,
-            )
-            return text
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise DesignError(f"Line {line} is not valid {encoding}. Save the file as UTF-8.") from None
-
-
-def _decode_ansi(raw: bytes) -> str | None:
-    """What Windows editors call ANSI: this machine's code page, or elsewhere the Western one."""
-    on_windows = sys.platform == "win32"
-    try:
-        text = raw.decode("mbcs" if on_windows else "cp1252")
-    except UnicodeDecodeError:
-        return None
-    # Participants would be shown the garbled text of a wrong guess.
-    return text if on_windows or not _NOT_WESTERN.search(text) else None
+    data, guessed = to_utf8(raw, None, None, DesignError)
+    if guessed:
+        # Polish read as Western looks plausible, and participants would see the result.
+        word = next(word for word in data.split() if not word.isascii()).decode()
+        warnings.warn(
+            f"The design is not UTF-8, so its code page was guessed. If {word[:40]!r} is "
+            "misspelled, save the file as UTF-8.",
+            UnicodeWarning,
+            stacklevel=3,
+        )
+    return data.decode()
