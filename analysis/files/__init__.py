@@ -1,1 +1,1 @@
-"""The third layer: reading anyone's table, writing our log, and bundles."""
+"""The third layer: reading anyone's table, writing our log, bundles, and rosters."""

@@ -22,8 +22,7 @@ from analysis.files.logs.grid import Column, Grid, as_text
 from analysis.files.logs.limits import Bounds
 from analysis.files.logs.options import ReadOptions
 from analysis.files.logs.selection import select_rows, tidy
-from analysis.files.logs.sources.files import Source
-from analysis.files.logs.sources.formats import open_table
+from analysis.files.logs.sources.files import Source, open_table
 from analysis.files.logs.spelling import SUMS, escape, listed, shown, unescape
 from analysis.records.arrays import Bools
 from analysis.records.design import Design
@@ -49,7 +48,7 @@ _MIDNIGHT = " 00:00:00"
 _Columns = list[tuple[str, list[str]]]
 
 
-class Person(NamedTuple):
+class PersonRow(NamedTuple):
     """One row. A blank cell is left out of its mapping, and a blank reward is None."""
 
     line: int
@@ -94,30 +93,37 @@ class _Problems:
 
     def note(self, column: Column, cells: Bools, problem: str) -> None:
         """Add the rows that hold one of these distinct cells."""
-
-        def words(row: int) -> str:
-            word = column.texts[column.codes[row]].as_py()
-            subject = shown(word) if word else "an empty cell"
-            return f"{subject} in column {shown(column.name)} {problem}"
-
-        self.add(cells[column.codes], words)
+        fault = f"in column {shown(column.name)} {problem}"
+        self.add(cells[column.codes], lambda row: f"{column.shown(row)} {fault}")
 
 
 @dataclass(frozen=True, eq=False)
 class People:
     """A file's rows in its own order, and the table that they came from."""
 
-    rows: Sequence[Person]
+    rows: Sequence[PersonRow]
     columns: Mapping[str, str]
     """Which column was taken for what."""
     notices: tuple[Notice, ...]
     table: Grid
 
     def with_arms(self, arms: Sequence[str], batches: Sequence[int | None], *, xlsx: bool) -> bytes:
-        """The table with each row's `arm` and `batch`, as CSV or as a workbook."""
-        numbers = ["" if batch is None else str(batch) for batch in batches]
-        added = {"arm": list(arms), "batch": numbers}
-        return rewrite(self.table, added, texts=[self.columns["participant"], "arm"], xlsx=xlsx)
+        """The table with each row's `arm` and `batch`, as CSV or as a workbook.
+
+        A column that has one of those names and other contents stays, as `arm_before`.
+        """
+        added = {"arm": list(arms), "batch": ["" if at is None else str(at) for at in batches]}
+        columns: _Columns = []
+        for name, cells in zip(self.table.names, self.table.cells, strict=True):
+            words, new = _as_written(cells, self.table), added.get(name.lower())
+            if new is None:
+                columns.append((name, words))
+            elif any(old not in ("", word) for old, word in zip(words, new, strict=True)):
+                columns.append((f"{name}_before", words))
+        columns += added.items()
+        if xlsx:
+            return _workbook(columns, texts=[self.columns["participant"], "arm"])
+        return _delimited(columns, self.table.separator)
 
 
 def read_people(
@@ -165,20 +171,13 @@ def read_people(
     problems = _Problems(table)
     who = _ids(ids, problems)
     earned = [None] * len(who) if rewards is None else _rewards(rewards, design, options, problems)
-    read = {name: _values(each, kinds[name], options, problems) for name, each in columns.items()}
+    read = [_values(each, kinds[name], options, problems) for name, each in columns.items()]
     if problems.told:
         raise BadRows(problems.told, int(problems.bad.sum()), table.unit)
-    values: list[dict[str, float | str]] = [{} for _ in who]
-    for name, cells in read.items():
-        for row, value in zip(values, cells, strict=True):
-            if value is not None:
-                row[name] = value
-    rows = [
-        Person(line, person, reward, given if roster else {}, {} if roster else given)
-        for line, person, reward, given in zip(
-            table.lines.tolist(), who, earned, values, strict=True
-        )
-    ]
+    rows = []
+    for line, person, reward, *cells in zip(table.lines.tolist(), who, earned, *read, strict=True):
+        given = {name: cell for name, cell in zip(columns, cells, strict=True) if cell is not None}
+        rows.append(PersonRow(line, person, reward, *((given, {}) if roster else ({}, given))))
     used = {"participant": ids, "reward": rewards, **columns}
     return People(rows, {k: c.name for k, c in used.items() if c}, tuple(notices), table)
 
@@ -193,11 +192,8 @@ def _reward_column(table: Grid, options: ReadOptions) -> Column | None:
 def _ids(column: Column, problems: _Problems) -> list[str]:
     problems.note(column, column.blank | column.matching(r"[\pP\pS]+"), "is no id.")
     problems.note(column, column.among(SUMS), "looks like a row of totals. Remove the row.")
-    problems.note(
-        column,
-        column.matching(_ROUNDED_ID),
-        "is an id that a spreadsheet has rounded. Format the column as text, and fill it again.",
-    )
+    fault = "is an id that a spreadsheet has rounded. Format the column as text, and fill it again."
+    problems.note(column, column.matching(_ROUNDED_ID), fault)
     ids = [column.unescaped[code] for code in column.codes.tolist()]
     seen: dict[str, int] = {}
     first = np.array([seen.setdefault(person, row) for row, person in enumerate(ids)])
@@ -251,26 +247,13 @@ def _ranges(lines: Sequence[int]) -> str:
     return ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
 
 
-def rewrite(
-    table: Grid, added: Mapping[str, list[str]], *, texts: Collection[str], xlsx: bool
-) -> bytes:
-    """The table, then the `added` columns. In a workbook, the columns in `texts` hold only text.
-
-    A column that has an added one's name and other contents stays, as `arm_before`.
-    """
-    columns: _Columns = []
-    for name, cells in zip(table.names, table.cells, strict=True):
-        words = as_text(cells).to_pylist()
-        words = list(map(unescape, words)) if table.escaped else words
-        # A workbook's dates are read as midnights.
-        if table.sheet is not None and all(w.endswith(_MIDNIGHT) for w in words if _DATE.match(w)):
-            words = [w.removesuffix(_MIDNIGHT) if _DATE.match(w) else w for w in words]
-        if name.lower() not in added:
-            columns.append((name, words))
-        elif any(old not in ("", new) for old, new in zip(words, added[name.lower()], strict=True)):
-            columns.append((f"{name}_before", words))
-    columns += added.items()
-    return _workbook(columns, texts) if xlsx else _delimited(columns, table.separator)
+def _as_written(cells: Any, table: Grid) -> list[str]:
+    words: list[str] = as_text(cells).to_pylist()
+    words = list(map(unescape, words)) if table.escaped else words
+    # A workbook's dates are read as midnights.
+    if table.sheet is not None and all(w.endswith(_MIDNIGHT) for w in words if _DATE.match(w)):
+        return [w.removesuffix(_MIDNIGHT) if _DATE.match(w) else w for w in words]
+    return words
 
 
 def _delimited(columns: _Columns, separator: str) -> bytes:
@@ -303,6 +286,7 @@ def _value(word: str) -> float | date | time | timedelta | None:
 
 
 def _workbook(columns: _Columns, texts: Collection[str]) -> bytes:
+    """The columns in `texts` hold only text."""
     # Slow to import, and most tables aren't workbooks.
     import openpyxl
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell

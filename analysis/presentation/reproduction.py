@@ -155,13 +155,8 @@ def field_study(figure: Figure, table: pd.DataFrame) -> None:
 def _rates_by_step(column: Sequence[Axes], table: pd.DataFrame, title: str) -> None:
     for axes, (rate, label) in zip(column, _RATES.items(), strict=True):
         for name, rows in table.groupby("statistic", sort=False):
-            axes.plot(
-                rows.step,
-                rows[rate],
-                color=_COLOURS[str(name)],
-                lw=1.4,
-                label=STATISTICS[str(name)].title,
-            )
+            colour, title_of_test = _COLOURS[str(name)], STATISTICS[str(name)].title
+            axes.plot(rows.step, rows[rate], color=colour, lw=1.4, label=title_of_test)
         if rate.endswith("size"):
             axes.axhline(ALPHA, label=f"α = {ALPHA}", **_GUIDE)
         axes.set_ylabel(label)

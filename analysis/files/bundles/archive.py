@@ -23,9 +23,8 @@ from analysis.files.logs.fields.rewards import read_exclusions
 from analysis.files.logs.grid import Column, Grid
 from analysis.files.logs.options import ReadOptions
 from analysis.files.logs.selection import tidy
-from analysis.files.logs.sources.files import ZIP_MARK, open_zip, read_member, zipped_files
-from analysis.files.logs.sources.formats import open_table
-from analysis.files.logs.spelling import YES, listed, match, match_header, shown, unescape
+from analysis.files.logs.sources import files
+from analysis.files.logs.spelling import TRUE, listed, match, match_header, shown, unescape
 from analysis.mathematics.sealing.seal import Seal
 from analysis.records.arrays import Bools, Floats, Ints
 from analysis.records.design import Design
@@ -53,12 +52,25 @@ class Archive:
     images: Mapping[str, bytes]
     """By the name that each claims."""
 
+    def rows(self) -> "Rows":
+        """log.csv. Its ids and times may have been removed."""
+        with as_bundle_errors(layout.LOG):
+            return _rows(_table(self.log, self.seal.design), self.seal.design)
+
+    def posteriors(self) -> "Posteriors":
+        """batches.csv, which has a row for every batch that opened."""
+        with as_bundle_errors(layout.BATCHES):
+            table = _table(self.batches, design := self.seal.design)
+            column = _column(table, "batch")
+            out_of_turn = _batch_numbers(column) != np.arange(len(table.lines))
+            column.refuse_rows(out_of_turn, "is out of turn: batches count from 0.")
+            return Posteriors(*(_by_arm(table, kind, design) for kind in ("p", "mean", "sd")))
+
 
 def is_bundle(data: bytes) -> bool:
     """Whether a file's contents are a zip with a bundle's manifest or seal in it."""
-    if not data.startswith(ZIP_MARK):
-        return False
-    return any(_name(member) in (layout.MANIFEST, "seal.json") for member in _members(data)[1])
+    members = files.zipped_files(files.open_zip(data)) if data.startswith(files.ZIP_MARK) else []
+    return any(_name(member) in (layout.MANIFEST, "seal.json") for member in members)
 
 
 def open_archive(data: bytes) -> Archive:
@@ -69,24 +81,26 @@ def open_archive(data: bytes) -> Archive:
                 f"This is not a bundle, which is a zip with {layout.MANIFEST} in it. Download "
                 "one from the study's page, or with `armwise export`."
             )
-        files = _files(data)
+        members = _members(data)
     # The version comes first: a later format may have other members.
-    manifest = _manifest(files[layout.MANIFEST]) if layout.MANIFEST in files else {}
-    if missing := [name for name in _REQUIRED if name not in files]:
+    manifest = _manifest(members[layout.MANIFEST]) if layout.MANIFEST in members else {}
+    if missing := [name for name in _REQUIRED if name not in members]:
         raise BundleError(f"The bundle lacks {listed(missing)}. Download it again.")
-    seal = read_seal(files)
+    seal = read_seal(members)
+    screened_out = manifest.get("screened_out", 0)
+    if type(screened_out) is not int or not 0 <= screened_out < 2**63:
+        raise BundleError(f"screened_out in {layout.MANIFEST} is damaged. Download it again.")
+    records = (manifest, json.loads(members["seal.json"]))
     return Archive(
         seal=seal,
-        recorded_fingerprints=tuple(
-            str(each.get("fingerprint")) for each in (manifest, json.loads(files["seal.json"]))
-        ),
-        seed=_seed(files[layout.SEED]) if layout.SEED in files else None,
-        log=files[layout.LOG],
-        checksums=files[layout.CHECKSUMS].split(),
-        batches=files[layout.BATCHES],
+        recorded_fingerprints=tuple(str(record.get("fingerprint")) for record in records),
+        seed=_seed(members[layout.SEED]) if layout.SEED in members else None,
+        log=members[layout.LOG],
+        checksums=members[layout.CHECKSUMS].split(),
+        batches=members[layout.BATCHES],
         closing=_closing(manifest.get("closing")) if manifest["version"] > 1 else None,
-        screened_out=_count(manifest.get("screened_out", 0)),
-        images={f"sha256:{name}": files[name] for name in files if _IMAGE.fullmatch(name)},
+        screened_out=screened_out,
+        images={f"sha256:{name}": members[name] for name in members if _IMAGE.fullmatch(name)},
     )
 
 
@@ -99,26 +113,21 @@ def as_bundle_errors(member: str = "") -> Iterator[None]:
         raise BundleError(f"{member}: {error}" if member else str(error)) from None
 
 
-def _members(data: bytes) -> tuple[zipfile.ZipFile, list[zipfile.ZipInfo]]:
-    archive = open_zip(data)
-    return archive, zipped_files(archive)
-
-
 def _name(member: zipfile.ZipInfo) -> str:
     return member.filename.replace("\\", "/").rpartition("/")[2]
 
 
-def _files(data: bytes) -> dict[str, bytes]:
-    archive, members = _members(data)
-    files: dict[str, bytes] = {}
-    for member in members:
+def _members(data: bytes) -> dict[str, bytes]:
+    archive = files.open_zip(data)
+    members: dict[str, bytes] = {}
+    for member in files.zipped_files(archive):
         name = _name(member)
         # Another program might show the copy that was not checked.
-        if name in files:
+        if name in members:
             raise BundleError(f"The bundle holds {name} twice. Download it again.")
         if name in (*_REQUIRED, layout.SEED) or _IMAGE.fullmatch(name):
-            files[name] = read_member(archive, member)
-    return files
+            members[name] = files.read_member(archive, member)
+    return members
 
 
 def _manifest(text: bytes) -> dict[str, Any]:
@@ -146,12 +155,6 @@ def _closing(record: object) -> Closing | None:
         case {"by": "hand", "reason": str(reason)} if reason.strip() and not _UNSAFE.search(reason):
             return Closing("hand", reason)
     raise BundleError(f"The closing in {layout.MANIFEST} is damaged. Download it again.")
-
-
-def _count(screened_out: object) -> int:
-    if type(screened_out) is not int or not 0 <= screened_out < 2**63:
-        raise BundleError(f"screened_out in {layout.MANIFEST} is damaged. Download it again.")
-    return screened_out
 
 
 def _seed(text: bytes) -> bytes:
@@ -220,10 +223,8 @@ class Posteriors:
     sds: Floats
 
 
-def read_rows(data: bytes, design: Design) -> Rows:
-    """log.csv. Its ids and times may have been removed."""
-    table = _table(data, design)
-    rewards = _column(table, "reward")
+def _rows(table: Grid, design: Design) -> Rows:
+    rewards, rows = _column(table, "reward"), np.arange(len(table.lines))
     rewards.refuse(np.abs(read_numbers(rewards, None)) > MAX_REWARD, "is too large for a reward.")
     return Rows(
         table=table,
@@ -233,22 +234,13 @@ def read_rows(data: bytes, design: Design) -> Rows:
         status=_positions(_column(table, "status"), list(STATUSES)),
         probabilities=_by_arm(table, "p", design),
         used_from=_batch_numbers(_column(table, "used_from_batch"), optional=True),
-        excluded=read_exclusions(_column(table, "excluded"), ours=True)[0],
+        excluded=np.isin(rows, list(read_exclusions(_column(table, "excluded"), ours=True))),
         added={name: _added(table, name, design) for name in layout.analysed_columns(design)},
     )
 
 
-def read_posteriors(data: bytes, design: Design) -> Posteriors:
-    """batches.csv, which has a row for every batch that opened."""
-    table = _table(data, design)
-    column = _column(table, "batch")
-    numbers = _batch_numbers(column)
-    column.refuse_rows(numbers != np.arange(len(numbers)), "is out of turn: batches count from 0.")
-    return Posteriors(*(_by_arm(table, kind, design) for kind in ("p", "mean", "sd")))
-
-
 def _table(data: bytes, design: Design) -> Grid:
-    table = tidy(open_table(data, ReadOptions(), design.arms)[0])
+    table = tidy(files.open_table(data, ReadOptions(), design.arms)[0])
     # A comment such as "0,5" says nothing of how our numbers are spelled.
     return replace(table, decimal=".") if table.separator == "," else table
 
@@ -264,7 +256,7 @@ def _added(table: Grid, name: str, design: Design) -> list[float | str | None]:
     column = _column(table, name)
     cells: list[float | str | None]
     if name == "timed_out":
-        cells = [float(word.lower() in YES or word in ("1", "1.0")) for word in column.words]
+        cells = [float(word.lower() in TRUE) for word in column.words]
     elif name.startswith("x_") and design.covariates[name[2:]] != "number":
         cells = [unescape(word) for word in column.words]
     else:

@@ -28,11 +28,11 @@ from analysis.records.log import NEVER, STATUSES, Log
 CLOCK_SLACK = 5.0
 """The seconds by which the clocks of a study's servers may differ."""
 
-_DRAWS_AT_ONCE = 10_000
-
+_DRAWS_AT_ONCE, _BETS_AT_ONCE = 10_000, 4096
 _SUMMING_ERROR = 1e-12
 
-_BETS_AT_ONCE = 4096
+_Breaches = Iterator[tuple[Bools, str]]
+"""For each rule, (N,) the rows that break it, and what to say of such a row."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,10 @@ class Mismatch:
 def count(number: int, noun: str) -> str:
     """`1 row`, `1,000 rows`."""
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _at(rows: Rows, row: int, message: str) -> Mismatch:
+    return Mismatch(message, rows.line(row), int(rows.batch[row]))
 
 
 def check_fingerprint(archive: Archive, expected: str | None = None) -> Mismatch | None:
@@ -102,7 +106,7 @@ def check_rows(rows: Rows, design: Design, recorded: list[bytes]) -> Mismatch | 
             f"{''.join(f'{name}, ' for name in rows.added)}used_from_batch or exclusion is not as "
             "it was exported."
         )
-    return Mismatch(message, rows.line(row), int(rows.batch[row]))
+    return _at(rows, row, message)
 
 
 def check_draws(rows: Rows, arms: Sequence[str], seed: bytes) -> Mismatch | None:
@@ -112,13 +116,12 @@ def check_draws(rows: Rows, arms: Sequence[str], seed: bytes) -> Mismatch | None
         pairs = zip(rows.arm[part].tolist(), rows.probabilities[part].tolist(), strict=True)
         for row, (arm, probabilities) in enumerate(pairs, start):
             if (drawn := draw_arm(seed, row, probabilities)) != arm:
-                return Mismatch(
+                message = (
                     f"The arm on {rows.name(row)} is {shown(arms[arm])}, but the seed draws "
                     f"{shown(arms[drawn])} there. The row was changed, or a row at or before it "
-                    "was dropped, added or moved.",
-                    rows.line(row),
-                    int(rows.batch[row]),
+                    "was dropped, added or moved."
                 )
+                return _at(rows, row, message)
     return None
 
 
@@ -140,7 +143,7 @@ def check_probabilities(rows: Rows, recorded: Posteriors, design: Design) -> Mis
     if (beyond := rows.batch >= opened).any():
         row = int(beyond.argmax())
         message = f"{layout.BATCHES} has no batch {rows.batch[row]}, as on {rows.name(row)}."
-        return Mismatch(message, rows.line(row), int(rows.batch[row]))
+        return _at(rows, row, message)
     if not opened:
         return Mismatch(f"{layout.BATCHES} has no rows, though batch 0 opens at sealing.")
     expected = _recompute(rows, design, opened)
@@ -152,13 +155,12 @@ def check_probabilities(rows: Rows, recorded: Posteriors, design: Design) -> Mis
     if earlier.any():
         row = int(earlier.argmax())
         arm, batch = int(wrong_rows[row].argmax()), int(rows.batch[row])
-        return Mismatch(
+        message = (
             f"The probability of {shown(design.arms[arm])} on {rows.name(row)} is "
             f"{rows.probabilities[row, arm]:.8g}, but the policy gives "
-            f"{expected.probabilities[batch, arm]:.8g} in batch {batch}.",
-            rows.line(row),
-            batch,
+            f"{expected.probabilities[batch, arm]:.8g} in batch {batch}."
         )
+        return _at(rows, row, message)
     if batch == opened:
         return None
     if strays[batch].any():
@@ -224,23 +226,15 @@ def _other_rewards(rows: Rows, design: Design, batch: int, arms: Bools) -> Misma
 
 def check_rules(rows: Rows, design: Design, opened: int, *, closed: bool) -> Mismatch | None:
     """The first row that breaks a rule, when `opened` batches have opened."""
-    broken = [
-        (int(marked.argmax()), rule)
-        for marked, rule in _breaches(rows, design, opened, closed=closed)
-        if marked.any()
-    ]
-    if broken:
-        row, rule = min(broken, key=lambda breach: breach[0])
-        return Mismatch(
-            f"The row on {rows.name(row)} {rule}.", rows.line(row), int(rows.batch[row])
-        )
-    return None
+    breaches = _breaches(rows, design, opened, closed=closed)
+    broken = [(int(marked.argmax()), rule) for marked, rule in breaches if marked.any()]
+    if not broken:
+        return None
+    row, rule = min(broken, key=lambda breach: breach[0])
+    return _at(rows, row, f"The row on {rows.name(row)} {rule}.")
 
 
-def _breaches(
-    rows: Rows, design: Design, opened: int, *, closed: bool
-) -> Iterator[tuple[Bools, str]]:
-    """For each rule, (N,) the rows that break it, and what to say of such a row."""
+def _breaches(rows: Rows, design: Design, opened: int, *, closed: bool) -> _Breaches:
     batch, used_from, rewarded = rows.batch, rows.used_from, rows.rewarded
     step = np.diff(batch, prepend=0)
     yield (step < 0) | (step > 1), "is in a batch that doesn't follow the previous row's"
@@ -272,7 +266,7 @@ def _breaches(
         yield crowded, f"was assigned while {design.max_pending:,} others were pending"
 
 
-def _breaches_of_the_window(rows: Rows, design: Design) -> Iterator[tuple[Bools, str]]:
+def _breaches_of_the_window(rows: Rows, design: Design) -> _Breaches:
     yield ~(rows.rewarded | rows.pending), "has no reward, though reward.on_timeout gives one"
     wrong = rows.timed_out & (rows.reward != design.reward.on_timeout)
     yield wrong, "timed out, but its reward is not reward.on_timeout"
@@ -292,37 +286,25 @@ def check_ending(archive: Archive, rows: Rows) -> Mismatch | None:
     closed = archive.seed is not None
     if closing is None and closed and archive.seal.format > 1:
         return Mismatch(f"{layout.MANIFEST} doesn't say how the study ended.")
-    if not closed and (closing is not None or _closes_by_itself(rows, design)):
+    enough, last = rows.rewarded.sum() >= design.participants, rows.batch == design.batches - 1
+    filled = design.pacing != "waves" or last.sum() >= design.batch_size
+    closes_by_itself = filled and enough and not rows.pending.any()
+    if not closed and (closing is not None or closes_by_itself):
         return Mismatch(
             f"The study {'has all its rewards, so it ' * (closing is None)}has closed, but "
             f"{layout.SEED} is missing. Without it the draws can't be checked."
         )
     by = closing.by if closing else None
-    if by == "plan" and not _is_complete(rows, design):
+    if by == "plan" and not (last.any() if design.pacing == "waves" else enough):
         return Mismatch(f"{layout.MANIFEST} says that the study ran to its end, but it is short.")
     met = _row_that_meets_the_rule(rows, archive.seal) if design.test.stop_early else None
     if met is None:
         claim = f"{layout.MANIFEST} says that test.stop_early closed the study"
         return Mismatch(f"{claim}, but the log never meets that rule.") if by == "rule" else None
     if _went_on(rows, design, met, by):
-        return Mismatch(
-            f"test.stop_early was met with the row on {rows.name(met)}, but didn't stop the study.",
-            rows.line(met),
-            int(rows.batch[met]),
-        )
+        claim = f"test.stop_early was met with the row on {rows.name(met)}"
+        return _at(rows, met, f"{claim}, but didn't stop the study.")
     return None
-
-
-def _is_complete(rows: Rows, design: Design) -> bool:
-    if design.pacing == "waves":
-        return bool((rows.batch == design.batches - 1).any())
-    return bool(rows.rewarded.sum() >= design.participants)
-
-
-def _closes_by_itself(rows: Rows, design: Design) -> bool:
-    if design.pacing == "waves" and (rows.batch == design.batches - 1).sum() < design.batch_size:
-        return False
-    return bool(rows.rewarded.sum() >= design.participants and not rows.pending.any())
 
 
 def _row_that_meets_the_rule(rows: Rows, seal: Seal) -> int | None:

@@ -4,9 +4,8 @@ import json
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
-from itertools import chain
 from typing import IO, NamedTuple
 
 from analysis.files.bundles.seals import seal_files
@@ -28,11 +27,6 @@ BATCHES = "batches.csv"
 SEED = "seed.txt"
 
 _CHUNK_BYTES = 1 << 20
-
-
-def batch_columns(arms: Sequence[str]) -> list[str]:
-    """The names of the columns of batches.csv, in order."""
-    return ["batch", *(f"{kind}_{arm}" for kind in ("p", "mean", "sd") for arm in arms)]
 
 
 def image_file(name: str) -> str:
@@ -95,7 +89,7 @@ def bundle_chunks(
     screened_out: int = 0,
 ) -> Iterator[bytes]:
     """The zip, piece by piece. Reads all of `rows`, then `batches`; no seed while still open."""
-    spool = Spool()
+    design, spool = seal.design, Spool()
     manifest = {
         "format": FORMAT,
         "version": VERSION,
@@ -103,9 +97,23 @@ def bundle_chunks(
         "closing": closing and asdict(closing),
         "screened_out": screened_out,
     }
-    pictures = ((image_file(image_name(data)), [data]) for data in images)
+
+    def members() -> Iterator[tuple[str, Iterable[bytes]]]:
+        yield MANIFEST, [json.dumps(manifest, indent=2).encode() + b"\n"]
+        yield from ((name, [data]) for name, data in seal_files(seal).items())
+        with tempfile.SpooledTemporaryFile(_CHUNK_BYTES) as checksums:
+            yield LOG, csv_chunks(design, _noting_checksums(design, rows, checksums))
+            checksums.seek(0)
+            yield CHECKSUMS, iter(lambda: checksums.read(_CHUNK_BYTES), b"")
+        by_arm = (f"{kind}_{arm}" for kind in ("p", "mean", "sd") for arm in design.arms)
+        cells = ((b.batch, *b.probabilities, *b.posterior_means, *b.posterior_sds) for b in batches)
+        yield BATCHES, csv_table_chunks(["batch", *by_arm], cells)
+        if seed is not None:
+            yield SEED, [seed.hex().encode() + b"\n"]
+        yield from ((image_file(image_name(data)), [data]) for data in images)
+
     with zipfile.ZipFile(spool, "w") as archive:
-        for name, chunks in chain(_contents(manifest, seal, rows, batches, seed), pictures):
+        for name, chunks in members():
             # ZipInfo's fixed date makes the same study give the same bytes.
             entry = zipfile.ZipInfo(name)
             entry.compress_type = zipfile.ZIP_DEFLATED
@@ -118,47 +126,14 @@ def bundle_chunks(
     yield spool.take()
 
 
-def _contents(
-    manifest: Mapping[str, object],
-    seal: Seal,
-    rows: Iterable[LogRow],
-    batches: Iterable[BatchRow],
-    seed: bytes | None,
-) -> Iterator[tuple[str, Iterable[bytes]]]:
-    arms = seal.design.arms
-    yield MANIFEST, [json.dumps(manifest, indent=2).encode() + b"\n"]
-    for name, data in seal_files(seal).items():
-        yield name, [data]
-    with tempfile.SpooledTemporaryFile(_CHUNK_BYTES) as checksums:
-        yield LOG, csv_chunks(seal.design, _noting_checksums(seal.design, rows, checksums))
-        checksums.seek(0)
-        yield CHECKSUMS, iter(lambda: checksums.read(_CHUNK_BYTES), b"")
-    cells = ((b.batch, *b.probabilities, *b.posterior_means, *b.posterior_sds) for b in batches)
-    yield BATCHES, csv_table_chunks(batch_columns(arms), cells)
-    if seed is not None:
-        yield SEED, [seed.hex().encode() + b"\n"]
-
-
 def _noting_checksums(
     design: Design, rows: Iterable[LogRow], checksums: IO[bytes]
 ) -> Iterator[LogRow]:
     analysed = analysed_columns(design)
     for row in rows:
-        added = [_cell(row, name) for name in analysed]
-        checksum = row_checksum(
-            row.batch,
-            row.arm,
-            row.reward,
-            row.status,
-            row.used_from_batch,
-            bool(row.excluded),
-            *added,
-        )
+        values = {"x_": row.covariates, "y_": row.outcomes}
+        added = [row.timed_out if n == "timed_out" else values[n[:2]].get(n[2:]) for n in analysed]
+        cells = (row.batch, row.arm, row.reward, row.status, row.used_from_batch)
+        checksum = row_checksum(*cells, bool(row.excluded), *added)
         checksums.write(checksum.encode() + b"\n")
         yield row
-
-
-def _cell(row: LogRow, column: str) -> float | str | None:
-    if column == "timed_out":
-        return row.timed_out
-    return (row.covariates if column.startswith("x_") else row.outcomes).get(column[2:])

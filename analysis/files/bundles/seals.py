@@ -4,7 +4,8 @@ import io
 import json
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -17,16 +18,17 @@ SEAL_FILES = ("design.json", "seal.json", "null.npz")
 
 _LARGEST_TABLE = 2 * 8 * limits.MAX_SIMULATIONS + 1024
 _MOST_TABLES = 16
-_DAMAGE = (
-    ValueError,
-    TypeError,
-    AttributeError,
-    EOFError,
-    MemoryError,
-    RuntimeError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
+_ZIP_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError)
+
+
+@contextmanager
+def _refusing_damage() -> Iterator[None]:
+    try:
+        yield
+    except KeyError as error:
+        raise BundleError(f"The seal can't be read: {error} is missing.") from None
+    except (*_ZIP_DAMAGE, ValueError, TypeError, AttributeError, MemoryError) as error:
+        raise BundleError(f"The seal can't be read: {error}") from None
 
 
 def seal_files(seal: Seal) -> dict[str, bytes]:
@@ -43,8 +45,8 @@ def seal_files(seal: Seal) -> dict[str, bytes]:
 
 
 def read_seal(files: Mapping[str, bytes]) -> Seal:
-    """Read `seal_files` back. Comparing the fingerprint with the recorded one is the caller's."""
-    try:
+    """Read `seal_files` back. The fingerprint is not compared with the recorded one here."""
+    with _refusing_damage():
         record = json.loads(files["seal.json"])
         if record["format"] > FORMAT:
             raise ValueError(f"its format, {record['format']}, needs a newer Armwise")
@@ -57,10 +59,6 @@ def read_seal(files: Mapping[str, bytes]) -> Seal:
             int(record["format"]),
         )
         _check_tables(seal)
-    except KeyError as error:
-        raise BundleError(f"The seal can't be read: {error} is missing.") from None
-    except _DAMAGE as error:
-        raise BundleError(f"The seal can't be read: {error}") from None
     return seal
 
 
@@ -75,11 +73,8 @@ def pack_seal(seal: Seal) -> bytes:
 
 def unpack_seal(packed: bytes) -> Seal:
     """Undo `pack_seal`."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(packed)) as archive:
-            files = {name: archive.read(name) for name in archive.namelist()}
-    except _DAMAGE as error:
-        raise BundleError(f"The seal can't be read: {error}") from None
+    with _refusing_damage(), zipfile.ZipFile(io.BytesIO(packed)) as archive:
+        files = {name: archive.read(name) for name in archive.namelist()}
     return read_seal(files)
 
 

@@ -4,25 +4,8 @@ import re
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
-from analysis.files.bundles import layout
-from analysis.files.bundles.archive import (
-    Archive,
-    as_bundle_errors,
-    open_archive,
-    read_posteriors,
-    read_rows,
-)
-from analysis.files.bundles.checks import (
-    Mismatch,
-    check_draws,
-    check_ending,
-    check_fingerprint,
-    check_probabilities,
-    check_rows,
-    check_rules,
-    check_seed,
-    count,
-)
+from analysis.files.bundles import checks, layout
+from analysis.files.bundles.archive import Archive, as_bundle_errors, open_archive
 from analysis.files.logs.reader import read_table
 from analysis.files.logs.sources.files import File, load_bytes
 from analysis.files.logs.spelling import shown
@@ -89,63 +72,47 @@ def check_bundle(bundle: File, fingerprint: str | None = None) -> Verification:
     expected = None if fingerprint is None else _normalised(fingerprint)
     with as_bundle_errors():
         archive = open_archive(load_bytes(bundle))
-    checks = [
-        _check(
-            "fingerprint",
-            check_fingerprint(archive, expected),
-            "The design, the sealed null and the seed's hash give it.",
-        ),
-        Check("seed", "skipped", _NO_SEED)
-        if archive.seed is None
-        else _check("seed", check_seed(archive), "It is the one that was sealed."),
-    ]
+    sealed = "The design, the sealed null and the seed's hash give it."
+    seed = Check("seed", "skipped", _NO_SEED)
+    if archive.seed is not None:
+        seed = _check("seed", checks.check_seed(archive), "It is the one that was sealed.")
+    found = [_check("fingerprint", checks.check_fingerprint(archive, expected), sealed), seed]
     try:
-        checks += _check_log(archive, checks[-1])
+        found += _check_log(archive, seed)
     except BundleError as error:
-        checks.append(Check("rows", "failed", str(error)))
+        found.append(Check("rows", "failed", str(error)))
         unread = "A table of the bundle can't be read."
-        checks += [Check(name, "skipped", unread) for name in ("probabilities", "draws", "rules")]
+        found += [Check(name, "skipped", unread) for name in ("probabilities", "draws", "rules")]
     seal = archive.seal
-    return Verification(seal.design.name, seal.fingerprint, expected, tuple(checks))
+    return Verification(seal.design.name, seal.fingerprint, expected, tuple(found))
 
 
 def _check_log(archive: Archive, seed_check: Check) -> list[Check]:
     design, seed = archive.seal.design, archive.seed
-    with as_bundle_errors(layout.LOG):
-        rows = read_rows(archive.log, design)
-    with as_bundle_errors(layout.BATCHES):
-        posteriors = read_posteriors(archive.batches, design)
+    rows, posteriors = archive.rows(), archive.posteriors()
     size, opened = len(rows.arm), len(posteriors.probabilities)
     if seed is None or seed_check.status == "failed":
         draws = Check("draws", "skipped", "They can be checked only with the sealed seed.")
     else:
         drawn = f"The seed gives the arm of every row ({size:,})."
-        draws = _check("draws", check_draws(rows, design.arms, seed), drawn)
+        draws = _check("draws", checks.check_draws(rows, design.arms, seed), drawn)
     ending = _ENDINGS[archive.closing.by] if archive.closing else ""
-    rewards = int(rows.rewarded.sum())
+    exported = f"The log has {checks.count(size, 'row')}, as exported."
+    recomputed = f"The policy gives those of every batch ({opened:,})."
+    followed = (
+        f"The batches follow the design, with {checks.count(int(rows.rewarded.sum()), 'reward')} "
+        f"of the planned {design.participants:,}.{ending}"
+    )
+    breach = checks.check_rules(rows, design, opened, closed=seed is not None)
     return [
-        _check(
-            "rows",
-            check_rows(rows, design, archive.checksums),
-            f"The log has {count(size, 'row')}, as exported.",
-        ),
-        _check(
-            "probabilities",
-            check_probabilities(rows, posteriors, design),
-            f"The policy gives those of every batch ({opened:,}).",
-        ),
+        _check("rows", checks.check_rows(rows, design, archive.checksums), exported),
+        _check("probabilities", checks.check_probabilities(rows, posteriors, design), recomputed),
         draws,
-        _check(
-            "rules",
-            check_rules(rows, design, opened, closed=seed is not None)
-            or check_ending(archive, rows),
-            f"The batches follow the design, with {count(rewards, 'reward')} of the planned "
-            f"{design.participants:,}.{ending}",
-        ),
+        _check("rules", breach or checks.check_ending(archive, rows), followed),
     ]
 
 
-def _check(name: str, mismatch: Mismatch | None, otherwise: str) -> Check:
+def _check(name: str, mismatch: checks.Mismatch | None, otherwise: str) -> Check:
     if mismatch is None:
         return Check(name, "passed", otherwise)
     return Check(name, "failed", mismatch.message, mismatch.line, mismatch.batch)
@@ -175,18 +142,18 @@ def read_bundle(data: bytes) -> Bundle:
     """The bundle in a zip's contents. Its probabilities are left for the analysis to recompute."""
     archive = open_archive(data)
     design, seed = archive.seal.design, archive.seed
-    _refuse(check_fingerprint(archive) or check_seed(archive))
+    _refuse(checks.check_fingerprint(archive) or checks.check_seed(archive))
+    rows = archive.rows()
+    _refuse(checks.check_rows(rows, design, archive.checksums))
+    if seed is not None:
+        _refuse(checks.check_draws(rows, design.arms, seed) or checks.check_ending(archive, rows))
     with as_bundle_errors(layout.LOG):
-        rows = read_rows(archive.log, design)
-        _refuse(check_rows(rows, design, archive.checksums))
-        _refuse(None if seed is None else check_draws(rows, design.arms, seed))
-        _refuse(None if seed is None else check_ending(archive, rows))
         log = read_table(rows.table, design, in_order=True)
     log = replace(log, closing=archive.closing, screened_out=archive.screened_out)
     return Bundle(log, archive.seal, seed)
 
 
-def _refuse(mismatch: Mismatch | None) -> None:
+def _refuse(mismatch: checks.Mismatch | None) -> None:
     if mismatch is not None:
         raise BundleError(
             f"The bundle was altered. {mismatch.message} Download it again; or, to analyse it as "

@@ -9,7 +9,7 @@ import io
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import chain, islice
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, TypeVar
 
@@ -30,8 +30,9 @@ NO_VALUES: Values = MappingProxyType({})
 _QUOTED = re.compile('[,"\r\n]')
 # Among ids that each follow a NUL, whatever might need an apostrophe or quotes.
 _NOT_PLAIN = re.compile('\\0[^0-9A-Za-z]|[,"\r\n]')
-_SPELLINGS: dict[Kind, Callable[[Any], str]] = {
+_SPELLINGS: dict[str, Callable[[Any], str]] = {
     "text": lambda text: _quoted(escape(text)),
+    "reason": lambda text: _quoted(escape_reason(text)),
     "whole": str,
     "real": lambda value: repr(float(value)),
     "flag": lambda flag: str(int(flag)),
@@ -101,7 +102,7 @@ def log_columns(design: Design) -> dict[str, Kind]:
 def csv_chunks(design: Design, rows: Iterable[LogRow]) -> Iterator[bytes]:
     """The log as UTF-8 CSV, in which no cell is a formula."""
     kinds = log_columns(design)
-    yield _csv_bytes([kinds])
+    yield from csv_table_chunks(list(kinds), ())
     for columns in _columns(design, rows, _TEXT_ROWS):
         spelled = (_spelled(name, kinds[name], columns[name]) for name in kinds)
         # The csv module would look at every character again, which takes as long as all the rest.
@@ -110,8 +111,10 @@ def csv_chunks(design: Design, rows: Iterable[LogRow]) -> Iterator[bytes]:
 
 def csv_table_chunks(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[bytes]:
     """Any table as UTF-8 CSV; None is an empty cell, and floats keep every digit."""
-    yield _csv_bytes([header])
-    yield from map(_csv_bytes, _groups(rows, _TEXT_ROWS))
+    for group in _groups(chain([header], rows), _TEXT_ROWS):
+        text = io.StringIO()
+        csv.writer(text).writerows(group)
+        yield text.getvalue().encode()
 
 
 def jsonl_chunks(design: Design, rows: Iterable[LogRow]) -> Iterator[bytes]:
@@ -165,24 +168,17 @@ def _columns(
 def _spelled(name: str, kind: Kind, cells: Sequence[Any]) -> Iterable[str]:
     if kind == "time":
         return _iso(cells, "")
-    if (
-        name == "participant"
-        and None not in cells
-        and not _NOT_PLAIN.search("\0".join(("", *cells)))
-    ):
+    ids = name == "participant" and None not in cells
+    if ids and not _NOT_PLAIN.search("\0".join(("", *cells))):
         return cells
     # Each value is spelled once: a batch's rows share their probabilities, and much else repeats.
-    spell = _reason if name == "excluded" else _SPELLINGS[kind]
+    spell = _SPELLINGS["reason" if name == "excluded" else kind]
     spellings = {cell: "" if cell is None else spell(cell) for cell in set(cells)}
     return map(spellings.__getitem__, cells)
 
 
 def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if _QUOTED.search(text) else text
-
-
-def _reason(text: str) -> str:
-    return _quoted(escape_reason(text))
 
 
 def _instants(seconds: Sequence[float | None]) -> NDArray[np.datetime64]:
@@ -193,12 +189,6 @@ def _instants(seconds: Sequence[float | None]) -> NDArray[np.datetime64]:
 def _iso(seconds: Sequence[float | None], missing: T) -> list[str | T]:
     texts = np.datetime_as_string(_instants(seconds), timezone="UTC").tolist()
     return [missing if text == "NaT" else text for text in texts]
-
-
-def _csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text).writerows(rows)
-    return text.getvalue().encode()
 
 
 def _groups(items: Iterable[T], size: int) -> Iterator[list[T]]:

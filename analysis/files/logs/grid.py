@@ -1,4 +1,8 @@
-"""A table of cells as a file had them, each row with its place in that file."""
+"""A table of cells as a file had them, each row with its place in that file.
+
+Throughout the reader, an array of shape (N,) has an entry for each row, and one of shape (D,) for
+each distinct cell of a column.
+"""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -92,6 +96,11 @@ class Column:
         kept, codes = np.unique(self.codes[rows], return_inverse=True)
         return Column(self.name, self.texts.take(kept), codes, table)
 
+    def shown(self, row: int) -> str:
+        """A row's cell, for a message."""
+        cell = self.texts[self.codes[row]].as_py()
+        return shown(cell) if cell else "an empty cell"
+
     def refuse(self, cells: Bools, problem: str) -> None:
         """Raise a LogError for the first row that holds one of the marked distinct cells."""
         if cells.any():
@@ -101,10 +110,8 @@ class Column:
         """Raise a LogError that names the first marked row, its cell and the problem."""
         if rows.any():
             row = int(rows.argmax())
-            cell = self.texts[self.codes[row]].as_py()
-            subject = shown(cell) if cell else "an empty cell"
             place = self.table.place(row).capitalize()
-            raise LogError(f"{place}, column {shown(self.name)}: {subject} {problem}")
+            raise LogError(f"{place}, column {shown(self.name)}: {self.shown(row)} {problem}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +136,6 @@ class Grid:
     """Whether that workbook has data elsewhere too."""
     cut_at: int | None = None
     """Where the file ends in mid-row, if it does. That row is not in the table."""
-
     labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """For some columns, by name, the label of each code."""
     left_out: Mapping[str, int] = field(default_factory=dict)

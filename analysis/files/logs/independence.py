@@ -13,10 +13,10 @@ import pandas as pd
 
 from analysis.files.logs.fields.groups import sharing_notice
 from analysis.files.logs.fields.numbers import read_numbers
-from analysis.files.logs.fields.participants import is_persons_id, persons, repeated_ids
+from analysis.files.logs.fields.participants import persons, repeated_ids
 from analysis.files.logs.grid import Column
 from analysis.files.logs.options import ReadOptions
-from analysis.files.logs.spelling import name_words, shown
+from analysis.files.logs.spelling import name_words, shown, slug
 from analysis.records.arrays import Floats, Ints
 from analysis.records.errors import LogError, Notice
 from analysis.records.log import Log
@@ -40,10 +40,7 @@ _MOST_COLUMNS, _FEW_COLUMNS, _ARMS_NAMED = 40, 5, 4
 def dependence_notices(
     log: Log, used: Mapping[str, Column], people: Ints | None, options: ReadOptions
 ) -> list[Notice]:
-    """Of repeated ids and of groups that share an arm, for a log still in its table's order.
-
-    Rows that are totals are refused.
-    """
+    """Warn of repeated ids and of groups that share an arm. `log` is still in its table's order."""
     table, rows = used["arm"].table, np.arange(len(log.arm))
     if people is not None:  # a person's own rows share an arm, and are told of elsewhere
         rows = np.sort(np.unique(people, return_index=True)[1])
@@ -53,16 +50,17 @@ def dependence_notices(
         starts = np.linspace(0, len(rows) - _RUN, most // _RUN).astype(int)
         rows = rows[np.add.outer(starts, np.arange(_RUN)).ravel()]
     taken = {column.name for column in used.values()}
-    sample = replace(
-        table, cells=[each.take(rows) for each in table.cells], lines=table.lines[rows]
-    )
+    cells = [each.take(rows) for each in table.cells]
+    sample = replace(table, cells=cells, lines=table.lines[rows])
     others = [sample.column(at) for at, name in enumerate(table.names) if name not in taken]
-    identified = "participant" in used and is_persons_id(used["participant"].name)
+    ids = used.get("participant")
+    # Under these two names, the ids may be those of rows or responses, and not of people.
+    identified = ids is not None and slug(ids.name) not in ("id", "responseid")
     if not identified and options.participant is None and len(rows) == len(log.arm):
-        refuse_totals(log, used, [each for each in others if each.name not in options.covariate])
+        _refuse_totals(log, used, [each for each in others if each.name not in options.covariate])
 
     repeats = None
-    if "participant" in used or options.participant is None:
+    if ids is not None or options.participant is None:
         repeats = repeated_ids(others, table, people, identified=identified)
     if repeats is not None and repeats.certain:
         firsts = np.unique(persons(repeats.column), return_index=True)[1]
@@ -74,13 +72,14 @@ def dependence_notices(
     return [repeats.notice, sharing] if sharing else [repeats.notice]
 
 
-def refuse_totals(log: Log, used: Mapping[str, Column], others: Sequence[Column]) -> None:
+def _refuse_totals(log: Log, used: Mapping[str, Column], others: Sequence[Column]) -> None:
     """Stop at one of the `others` that counts the people in each row."""
     if not log.rewarded.any() or len(log.arms) < 2 or len(others) > _MOST_COLUMNS:
         return
     reward = used["reward"]
     numbers = {column: _whole_numbers(column) for column in others}
-    numbering = [column for column, found in numbers.items() if _numbers_rows(found)]
+    long = {c: found for c, found in numbers.items() if found is not None and len(found) > 2}
+    numbering = [column for column, found in long.items() if (np.diff(found) == 1).all()]
     described = [*(used[role] for role in ("batch", "reward") if role in used), *others]
     for column in sorted(others, key=lambda each: not _is_named(each)):
         counts = numbers[column]
@@ -122,19 +121,12 @@ def _whole_numbers(column: Column) -> Floats | None:
     """(N,) if the cells, but for a few that are NaN here, are numbers that could count people."""
     if column.matching(r"\pN[\pN\pZ.,'’eE+]*")[column.codes].mean() < 0.8:
         return None  # reading text as numbers is slow
-    try:
-        counts = read_numbers(column, "," if column.table.decimal != "." else ".")[column.codes]
-    except LogError:
-        return None
+    counts = read_numbers(column, "," if column.table.decimal != "." else ".")[column.codes]
     given = counts[np.isfinite(counts)]
     # Seconds since 1970 are whole numbers too.
     if len(given) < 0.8 * len(counts) or given.min() < 0 or not 1 < given.max() < 1e9:
         return None
     return None if (given % 1).any() else np.where(np.isfinite(counts), counts, np.nan)
-
-
-def _numbers_rows(numbers: Floats | None) -> bool:
-    return numbers is not None and len(numbers) > 2 and bool((np.diff(numbers) == 1).all())
 
 
 def _crossed_keys(arm: Ints, columns: Sequence[Column]) -> list[Column] | None:

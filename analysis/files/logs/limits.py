@@ -50,7 +50,19 @@ class Bounds:
                 f"The file has more than {self.cells:,} cells, which is the limit. Remove the "
                 "columns that the study doesn't need, or send it in parts."
             )
-        check_shape(rows, columns)
+        if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+            raise LogError(
+                f"The log is too large: the limits are {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns "
+                f"and {MAX_CELLS:,} cells. Keep only the columns that the analysis needs."
+            )
+
+    def check_unpacked(self, size: int, allowance: int = 1) -> None:
+        """Refuse what unpacks to more than `allowance` times `text_bytes`."""
+        if size > (most := allowance * self.text_bytes):
+            raise LogError(
+                f"The file unpacks to more than {most:,} bytes, which is the limit. Remove the "
+                "columns that the study doesn't need, or send it in parts."
+            )
 
     def too_many_rows(self) -> TooManyRows:
         """The refusal of a table that is too long."""
@@ -60,15 +72,7 @@ class Bounds:
 
 
 UNBOUNDED = Bounds()
-
-
-def check_shape(rows: int, columns: int) -> None:
-    """Refuse a table that is too large to hold."""
-    if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
-        raise LogError(
-            f"The log is too large: the limits are {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns and "
-            f"{MAX_CELLS:,} cells. Keep only the columns that the analysis needs."
-        )
+"""No limits but a log's."""
 
 
 def check_lines(text: bytes, bounds: Bounds) -> None:

@@ -1,54 +1,20 @@
 """The reader turns a log as somebody has it into a Log, or says what is in the way."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from analysis.files.logs.fields import times, variables
-from analysis.files.logs.fields.arms import (
-    Arms,
-    by_label,
-    design_arms,
-    in_several,
-    observed_arms,
-    order_arms,
-    several_notices,
-    slip_notices,
-    unassigned,
-)
+from analysis.files.logs.fields import participants, probabilities, roles, times, variables
+from analysis.files.logs.fields.arms import assigned_rows, read_arms, rows_of_one_arm
 from analysis.files.logs.fields.batches import read_batches, read_used_from
-from analysis.files.logs.fields.participants import (
-    id_column,
-    nameless_repeat_notices,
-    one_row_each,
-    persons,
-    read_ids,
-    repeat_notices,
-)
-from analysis.files.logs.fields.probabilities import (
-    Labelled,
-    labelled_columns,
-    read_probabilities,
-    undrawn_arms,
-)
 from analysis.files.logs.fields.rewards import read_exclusions, read_rewards, status_column
-from analysis.files.logs.fields.roles import (
-    NAMES,
-    called,
-    find_column,
-    refuse_json,
-    require_column,
-    with_json_columns,
-)
 from analysis.files.logs.grid import Column, Grid
 from analysis.files.logs.independence import dependence_notices
 from analysis.files.logs.options import ReadOptions
 from analysis.files.logs.selection import check_one_kind, condition, idle_rows, select_rows, tidy
-from analysis.files.logs.sources.files import Source
-from analysis.files.logs.sources.formats import encoding_notices, open_table
-from analysis.files.logs.spelling import shown
+from analysis.files.logs.sources.files import Source, open_table
+from analysis.files.logs.spelling import listed, shown
 from analysis.files.logs.tools import tools_of
 from analysis.records.arrays import Ints
 from analysis.records.design import Design
@@ -62,8 +28,15 @@ def read_log(source: Source, design: Design | None = None, options: ReadOptions 
     """Read a path, "-" for standard input, a file's contents, an open file or a DataFrame."""
     table, guessed = open_table(source, options, design.arms if design else ())
     log = read_table(table, design, options)
-    notices = encoding_notices(guessed if design is None else None, log.arms)
-    return replace(log, notices=(*notices, *log.notices))
+    # A guess at the encoding is worth a word only where it shows in an arm's name.
+    doubtful = [arm for arm in log.arms if not arm.isascii()]
+    if guessed is None or design is not None or not doubtful:
+        return log
+    message = (
+        f"Not all of the file is UTF-8. It was read as {guessed}: if {listed(doubtful)} is "
+        "misspelled, name the encoding with --encoding."
+    )
+    return replace(log, notices=(Notice("encoding_assumed", message), *log.notices))
 
 
 def read_table(
@@ -71,11 +44,17 @@ def read_table(
 ) -> Log:
     """The Log that a table holds. A bundle's rows are `in_order`, whatever their times say."""
     notices: list[Notice] = []
-    used, people = _outcome_rows(_counting_cut(tidy(table), notices), design, options, notices)
+    table = tidy(table)
+    if table.cut_at is not None:
+        message = (
+            f"The file ends in mid-row, on {table.unit} {table.cut_at}, which was left out. More "
+            "rows may be lost: download or save the file again."
+        )
+        notices.append(Notice("file_cut_short", message))
+        table = replace(table, left_out={**table.left_out, "Cut short": 1})
+    used, people = _outcome_rows(table, design, options, notices)
     table = used["arm"].table
-    labelled = labelled_columns(table, options)
-    ours = _is_ours(table, labelled)
-    log = _read_fields(used, labelled, design, options, notices, ours=ours)
+    log, ours = _read_fields(used, design, options, notices)
     # A bundle's draws are verified one by one.
     others = [] if in_order else dependence_notices(log, used, people, options)
     start = times.time_column(table, options)
@@ -84,20 +63,20 @@ def read_table(
     if people is not None:
         counted = np.count_nonzero(np.bincount(people[log.rewarded]))
         log = replace(log, reading=log.reading and replace(log.reading, people=int(counted)))
-        if options.per_participant is None:
-            notices += repeat_notices(log, people)
+        if (how := options.per_participant) is None:
+            notices += participants.repeat_notices(log, people)
         else:
-            log, kept = one_row_each(log, people, start and start[1], options.per_participant)
+            log, kept = participants.one_row_each(log, people, start and start[1], how)
             start = start and (start[0], start[1][kept])
     elif options.participant is None and not others:
-        notices += nameless_repeat_notices(table, log.rewarded)
+        notices += participants.nameless_repeat_notices(table, log.rewarded)
     log = replace(log, notices=(*notices, *others))
     if (batch := log.batch) is not None:
         order, source = times.assignment_order(log, None if in_order else start, ours=ours)
         log = replace(log, order=order, columns={**log.columns, "order": source})
         return log.take(_order_by_content(log, batch))
     # With no batches, the order of rows matters only beside their probabilities.
-    time = None if log.probabilities is None else find_column(table, "assigned_at", options)
+    time = None if log.probabilities is None else roles.find_column(table, "assigned_at", options)
     if time is None:
         return log
     rows = times.read_times(time, options)[kept]
@@ -109,22 +88,22 @@ def _outcome_rows(
     table: Grid, design: Design | None, options: ReadOptions, notices: list[Notice]
 ) -> tuple[dict[str, Column], Ints | None]:
     """The column for each role, in a table of outcomes alone; and (N,) whose each row is."""
-    named = [getattr(options, role, None) or "" for role in NAMES]
+    named = [getattr(options, role, None) or "" for role in roles.NAMES]
     wheres = [condition(table, where)[0] for where in options.where]
-    table = with_json_columns(table, [*named, *options.covariate, *wheres])
+    table = roles.with_json_columns(table, [*named, *options.covariate, *wheres])
     table = select_rows(table, options, notices)
-    labels = (each.arm for each in labelled_columns(table, options))
+    labels = (each.arm for each in probabilities.labelled_columns(table, options))
     known = [*(design.arms if design else ()), *labels, options.control or "-"]
-    arm = _assigned_rows(require_column(table, "arm", options), known, notices)
+    arm = assigned_rows(roles.require_column(table, "arm", options), known, notices)
     kept = (name for name, keeps, _ in map(partial(condition, table), options.where) if keeps)
-    if all(called(table, name) != called(table, arm.name) for name in kept):
-        arm = _rows_of_one_arm(arm, known, notices)
+    if all(roles.called(table, name) != roles.called(table, arm.name) for name in kept):
+        arm = rows_of_one_arm(arm, known, notices)
     used = _columns(arm, options)
-    people = persons(used["participant"]) if "participant" in used else None
+    people = participants.persons(used["participant"]) if "participant" in used else None
     if people is None and options.per_participant is not None:
         raise LogError("--per-participant needs a column of ids. Name it with --participant.")
     check_one_kind(used, people, options, notices)
-    refuse_json(used["reward"], "reward")
+    roles.refuse_json(used["reward"], "reward")
     if people is not None and (idle := idle_rows(used["reward"], people)).any():
         table = used["arm"].table.without(idle, "Events with no reward")
         used = {role: column.within(table, ~idle) for role, column in used.items()}
@@ -135,7 +114,7 @@ def _outcome_rows(
 
 def _columns(arm: Column, options: ReadOptions) -> dict[str, Column]:
     table = arm.table
-    reward = require_column(table, "reward", options)
+    reward = roles.require_column(table, "reward", options)
     if arm.name == reward.name and np.array_equal(arm.codes, reward.codes):
         raise LogError(
             f"Column {shown(arm.name)} can't be both the arm and the reward. Name them with --arm "
@@ -144,29 +123,28 @@ def _columns(arm: Column, options: ReadOptions) -> dict[str, Column]:
     found = {
         "arm": arm,
         "reward": reward,
-        "batch": find_column(table, "batch", options),
-        "participant": id_column(table, options),
-        **{role: find_column(table, role, options) for role in ("used_from_batch", "excluded")},
+        "batch": roles.find_column(table, "batch", options),
+        "participant": participants.id_column(table, options),
+        "used_from_batch": roles.find_column(table, "used_from_batch", options),
+        "excluded": roles.find_column(table, "excluded", options),
         "status": status_column(table, options),
     }
     return {role: column for role, column in found.items() if column is not None}
 
 
 def _read_fields(
-    used: dict[str, Column],
-    labelled: Sequence[Labelled],
-    design: Design | None,
-    options: ReadOptions,
-    notices: list[Notice],
-    *,
-    ours: bool,
-) -> Log:
-    """The Log with its rows as the file has them."""
+    used: dict[str, Column], design: Design | None, options: ReadOptions, notices: list[Notice]
+) -> tuple[Log, bool]:
+    """The Log with its rows as the file has them, and whether the file is one of our exports."""
     table = used["arm"].table
-    arms = _arms(used["arm"], labelled, design, options, ours=ours)
-    notices += arms.notices
-    if design is None and not ours:
-        notices += slip_notices(arms, used["arm"].name) + several_notices(arms, used["arm"].name)
+    labelled = probabilities.labelled_columns(table, options)
+    # Our exports put the probabilities between these two columns.
+    places = [column.position for column in labelled if column.kind == "p"]
+    before, after = table.slugs[: min(places, default=0)], table.slugs[max(places, default=0) + 1 :]
+    ours = before[-1:] == ["status"] and after[:1] == ["usedfrombatch"]
+    labels = [each.arm for each in labelled]
+    undrawn = partial(probabilities.undrawn_arms, table, labelled, options=options, ours=ours)
+    arms = read_arms(used["arm"], labels, undrawn, design, options.control, notices, ours=ours)
     # A design's range is that of a person's sum, and not of its parts.
     rule = design.reward if design and options.per_participant != "sum" else None
     reward, status, unused = read_rewards(
@@ -178,36 +156,31 @@ def _read_fields(
     used_from = None
     if batches is not None and "used_from_batch" in used:
         used_from = read_used_from(used["used_from_batch"], batches, rewarded, options)
-    probabilities = read_probabilities(table, labelled, arms, batch, options)
-    notices += probabilities.notices
-    exclusions = {}
-    if "excluded" in used:
-        excluded, reasons = read_exclusions(used["excluded"], ours=ours)
-        codes = used["excluded"].codes
-        exclusions = {int(row): reasons[codes[row]] for row in np.flatnonzero(excluded)}
-
+    chances = probabilities.read_probabilities(table, labelled, arms, batch, options)
+    notices += chances.notices
+    covariates, outcomes = variables.read_variables(table, design, options, notices, ours=ours)
     columns = {role: column.name for role, column in used.items()}
-    if probabilities.source is not None:
-        columns["probability"] = probabilities.source
+    if chances.source is not None:
+        columns["probability"] = chances.source
     if table.sheet is not None and table.other_sheets:
         columns["sheet"] = table.sheet
-    return Log(
+    log = Log(
         arms=arms.names,
         arm=arms.index,
         reward=reward,
         status=status,
         batch=batch,
-        probabilities=probabilities.every,
-        chosen_probability=probabilities.chosen,
-        rounding=probabilities.rounding,
+        probabilities=chances.every,
+        chosen_probability=chances.chosen,
+        rounding=chances.rounding,
         used_from=used_from,
-        exclusions=exclusions,
+        exclusions=read_exclusions(used["excluded"], ours=ours) if "excluded" in used else {},
         batch_labels=() if batches is None else batches.labels,
         columns=columns,
-        participants=read_ids(used["participant"]) if "participant" in used else None,
+        participants=participants.read_ids(used["participant"]) if "participant" in used else None,
         lines=table.lines,
-        covariates=variables.read_covariates(table, design, options, notices, ours=ours),
-        outcomes=variables.read_outcomes(table, design, options, notices, ours=ours),
+        covariates=covariates,
+        outcomes=outcomes,
         timed_out=variables.read_timed_out(table, rewarded) if ours else None,
         reading=Reading(
             rows=len(reward) + sum(table.left_out.values()),
@@ -216,74 +189,7 @@ def _read_fields(
             per_participant=options.per_participant,
         ),
     )
-
-
-def _assigned_rows(column: Column, known: Sequence[str], notices: list[Notice]) -> Column:
-    """The column of arms in a table without the rows that have none; adds a notice of those."""
-    blank = unassigned(column, known)
-    if not blank.any():
-        return column
-    if blank.all():
-        raise LogError(f"Column {shown(column.name)} is blank. Name the arms' column with --arm.")
-    message = (
-        f"Rows left out because they have no arm in column {shown(column.name)}: {blank.sum():,} "
-        f"of {len(blank):,}, the first on {column.table.place(int(blank.argmax()))}."
-    )
-    notices.append(Notice("rows_without_arm", message))
-    return column.within(column.table.without(blank, "No arm"), ~blank)
-
-
-def _rows_of_one_arm(column: Column, known: Sequence[str], notices: list[Notice]) -> Column:
-    """The same without the people who saw several arms."""
-    several = in_several(column, known)
-    if not several.any() or several.all():
-        return column
-    message = (
-        f"{shown(column.words[column.codes[several.argmax()]])} in column {shown(column.name)} "
-        f"marks people who saw several arms, and is no arm. Rows left out: {several.sum():,} of "
-        f"{len(several):,}. If the arm affects who comes back, that can bias the result."
-    )
-    notices.append(Notice("several_arms", message))
-    return column.within(column.table.without(several, "Saw several arms"), ~several)
-
-
-def _counting_cut(table: Grid, notices: list[Notice]) -> Grid:
-    """Counts the row in which a file breaks off."""
-    if table.cut_at is None:
-        return table
-    message = (
-        f"The file ends in mid-row, on {table.unit} {table.cut_at}, which was left out. More rows "
-        "may be lost: download or save the file again."
-    )
-    notices.append(Notice("file_cut_short", message))
-    return replace(table, left_out={**table.left_out, "Cut short": 1})
-
-
-def _is_ours(table: Grid, labelled: Sequence[Labelled]) -> bool:
-    """Whether the probabilities stand between the columns where our exports put them."""
-    slugs = table.slugs
-    places = [column.position for column in labelled if column.kind == "p"]
-    before, after = slugs[: min(places, default=0)], slugs[max(places, default=0) + 1 :]
-    return before[-1:] == ["status"] and after[:1] == ["usedfrombatch"]
-
-
-def _arms(
-    column: Column,
-    labelled: Sequence[Labelled],
-    design: Design | None,
-    options: ReadOptions,
-    *,
-    ours: bool,
-) -> Arms:
-    labels = [each.arm for each in labelled]
-    column, control = by_label(column, design.arms if design else labels, options.control)
-    if design is not None:
-        return design_arms(column, design.arms, control)
-    names, index = observed_arms(column, labels)
-    names += undrawn_arms(column.table, labelled, names, options, ours=ours)
-    if not names:
-        raise LogError("The log has no rows, so its arms are unknown. Give them with --design.")
-    return order_arms(names, index, labels, control, ours=ours)
+    return log, ours
 
 
 def _order_by_content(log: Log, batch: Ints) -> Ints:

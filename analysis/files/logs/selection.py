@@ -135,15 +135,14 @@ def check_one_kind(
         return
 
 
-def idle_rows(rewards: Column, people: Ints | None) -> Bools:
+def idle_rows(rewards: Column, people: Ints) -> Bools:
     """(N,) in an export of events, those with no reward, bar one for a person who has no other."""
-    blank: Bools = rewards.blank[rewards.codes]
-    if people is None or not any(
-        name in rewards.table.slugs for tool in tools_of(rewards.table) for name in tool.kinds
-    ):
-        return np.zeros_like(blank)
-    firsts = np.unique(people, return_index=True)[1]
-    blank[firsts[~np.isin(people[firsts], people[~blank])]] = False
+    table = rewards.table
+    events = any(name in table.slugs for tool in tools_of(table) for name in tool.kinds)
+    blank: Bools = rewards.blank[rewards.codes] & events
+    if events:
+        firsts = np.unique(people, return_index=True)[1]
+        blank[firsts[~np.isin(people[firsts], people[~blank])]] = False
     return blank
 
 

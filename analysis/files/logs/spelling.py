@@ -115,7 +115,7 @@ def match(name: str, names: Sequence[str]) -> int | None:
 
 
 def matcher(names: Sequence[str]) -> Callable[[str], int | None]:
-    """`match` for many names in turn."""
+    """A function that does as `match` does, and is quicker for many names in turn."""
     return _first_unique(names, (str, lambda text: fold(unescape(text)), _value, printed))
 
 

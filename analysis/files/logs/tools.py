@@ -68,6 +68,7 @@ class Tool:
     counter: str | None = None
     """The column that numbers a person's trials or rounds."""
     cautions: Callable[[Column], Iterable[Notice]] = lambda rewards: ()
+    """From the column of rewards, warnings about rows that were kept."""
 
 
 def tools_of(table: Grid) -> list[Tool]:

@@ -1,1 +1,1 @@
-"""One representation of a document, and its forms: text, notebook HTML and a whole page."""
+"""One representation of a document, and its forms: text, HTML, Word and LaTeX."""

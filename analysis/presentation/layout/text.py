@@ -7,29 +7,18 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from typing import assert_never
 
-from analysis.presentation.layout.blocks import (
-    Block,
-    Chart,
-    Facts,
-    Heading,
-    Paragraph,
-    Prose,
-    References,
-    Table,
-    Verdict,
-    Warnings,
-)
+from analysis.presentation.layout import blocks
 
 _WIDEST = 100
 _NARROWEST_LABEL = 20
 _REORDERING = ("LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI")
 
 
-def to_text(blocks: Iterable[Block], wrap: bool = True) -> str:
+def to_text(document: Iterable[blocks.Block], wrap: bool = True) -> str:
     """The blocks with a blank line between them, wrapped to the terminal or, to paste, not."""
     terminal = shutil.get_terminal_size((_WIDEST, 24)).columns - 1
     width = max(40, min(_WIDEST, terminal)) if wrap else sys.maxsize
-    parts = ("\n".join(_lines(block, width)) for block in blocks)
+    parts = ("\n".join(_lines(block, width)) for block in document)
     return "\n\n".join(part for part in parts if part)
 
 
@@ -45,37 +34,37 @@ def _steers(letter: str) -> bool:
     )
 
 
-def _lines(block: Block, width: int) -> Iterator[str]:
+def _lines(block: blocks.Block, width: int) -> Iterator[str]:
     match block:
-        case Heading():
+        case blocks.Heading():
             yield printable(block.text)
             yield "-" * min(width, _width(block.text))
-        case Paragraph() | Prose():
+        case blocks.Paragraph() | blocks.Prose():
             yield from _wrap(block.text, width)
-        case Verdict():
+        case blocks.Verdict():
             yield from _wrap(block.sentence, width)
             for detail in block.details:
                 yield ""
                 yield from _wrap(detail, width)
-        case Warnings():
+        case blocks.Warnings():
             for message in block.messages:
                 yield from _wrap(message, width, "Warning: ", "  ")
-        case Facts():
+        case blocks.Facts():
             indent = max((_width(label) for label, _ in block.items), default=0) + 2
             for label, value in block.items:
                 yield from _wrap(value, width, _pad(printable(label), indent), " " * indent)
-        case Table():
+        case blocks.Table():
             yield from _table(block, width)
-        case References():
+        case blocks.References():
             for work in block.works:
                 yield from _wrap(str(work), width, later="  ")
-        case Chart():
+        case blocks.Chart():
             pass
         case _:
             assert_never(block)
 
 
-def _table(table: Table, width: int) -> Iterator[str]:
+def _table(table: blocks.Table, width: int) -> Iterator[str]:
     yield from _wrap(table.title, width)
     if table.rows:
         yield from _grid(table, width)
@@ -83,7 +72,7 @@ def _table(table: Table, width: int) -> Iterator[str]:
         yield from _wrap(note, width, "  ", "  ")
 
 
-def _grid(table: Table, width: int) -> Iterator[str]:
+def _grid(table: blocks.Table, width: int) -> Iterator[str]:
     header, *rows = ([printable(cell) for cell in row] for row in [table.columns, *table.shown])
     excess = sum(_widths([header, *rows])) + 2 * len(header) - width
     if excess > 0 and table.labels:

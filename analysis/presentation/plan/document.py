@@ -16,16 +16,9 @@ from analysis.mathematics.planning.trade_off import is_own
 from analysis.mathematics.planning.variants import size_varies
 from analysis.mathematics.policies import POLICIES
 from analysis.mathematics.statistics import STATISTICS
+from analysis.presentation.layout import formats
 from analysis.presentation.layout.blocks import Block, Heading, Paragraph, Table, Verdict, Warnings
-from analysis.presentation.layout.formats import (
-    MISSING,
-    count,
-    exact,
-    exact_percent,
-    margin,
-    number,
-    percent,
-)
+from analysis.presentation.layout.formats import MISSING, count, exact, number, percent
 from analysis.records.design import Design
 
 _FALSE = "False positives"
@@ -93,12 +86,12 @@ def summary(plan: Plan) -> list[Block]:
             f" Equal allocation would give it to {percent(1 / len(design.arms), 0)}, and have "
             f"{percent(equal.test.power, 0)} power."
         )
-    points = count(margin(primary.power.se), "percentage point")
+    points = count(formats.margin(primary.power.se), "percentage point")
     details.append(f"The power is good to about {points}.")
     if design.reward.explained and primary.null == "replay":
         details.append(
             "Replayed tests of means, and equal allocation, are adjusted for covariates that "
-            f"explain {exact_percent(design.reward.explained)} of the variance."
+            f"explain {formats.exact_percent(design.reward.explained)} of the variance."
         )
     if sample := plan.expected_sample:
         details.append(
@@ -106,7 +99,9 @@ def summary(plan: Plan) -> list[Block]:
             f"the effect is there, and {sample.without_effect:,.0f} if it is not."
         )
     if design.pacing == "waves" and design.crowd.dropout and design.reward.on_timeout is None:
-        details.append(f"{exact_percent(design.crowd.dropout)} of each wave are taken to drop out.")
+        details.append(
+            f"{formats.exact_percent(design.crowd.dropout)} of each wave are taken to drop out."
+        )
     return [Verdict(sentence, details), Warnings([notice.message for notice in plan.warnings])]
 
 

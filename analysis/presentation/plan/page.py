@@ -36,7 +36,7 @@ _METHOD = (
 
 
 def page(plan: Plan) -> str:
-    """One file that needs no other."""
+    """The plan as HTML that needs no other file."""
     design = plan.design
     terms = [describe, *(s.sentence for s in statistics_of(design).values())]
     versions = ", ".join(" ".join(pair) for pair in plan.versions.items())
@@ -67,13 +67,13 @@ def _design_facts(design: Design) -> Iterator[tuple[str, str]]:
 
 
 def chart(plan: Plan, grid: TradeOff) -> Chart:
-    """For the page."""
+    """The trade-off, drawn for the page."""
     panels = [Panel(draw, title, title=title, height=3.0) for title, draw in _panels(plan, grid)]
     return Chart(panels, _caption(plan), [(label, colour) for label, colour, _ in _lines(grid)])
 
 
 def plot_file(plan: Plan, grid: TradeOff, file_format: str) -> bytes:
-    """The same drawing, standing alone."""
+    """The trade-off, drawn as a file of its own."""
     file = io.BytesIO()
     with styled_figure(8.4, 4.2) as figure:
         for axes, (title, draw) in zip(figure.subplots(1, 2), _panels(plan, grid), strict=True):

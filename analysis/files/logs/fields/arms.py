@@ -2,33 +2,23 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
-from analysis.files.logs import limits
+from analysis.files.logs import limits, spelling
 from analysis.files.logs.grid import Column
-from analysis.files.logs.spelling import (
-    NO,
-    SUMS,
-    flag,
-    fold,
-    listed,
-    match,
-    match_header,
-    natural,
-    plain,
-    printed,
-    shown,
-    slug,
-    unescape,
-)
+from analysis.files.logs.spelling import flag, fold, listed, match, printed, shown, slug
 from analysis.records.arrays import Bools, Ints
+from analysis.records.design import Design
 from analysis.records.errors import LogError, Notice
 
 _CONTROL = re.compile(r"\b(control|ctrl|kontrolle|kontrollgruppe|contrôle|controle)\b")
-_LIKE_CONTROL = {"placebo", "baseline", "none", "0", "untreated", "ctl", "holdout"} | (NO - {"f"})
+_LIKE_CONTROL = {"placebo", "baseline", "none", "0", "untreated", "ctl", "holdout"} | (
+    spelling.NO - {"f"}
+)
 _NOTE_ROWS = 20
 _SEVERAL = (
     r"(multiple|multi|mixed|several|conflict(ing)?)([ _-]?(variant|variation|exposure|arm)s?)?"
@@ -44,30 +34,80 @@ class Arms:
     """(N,) each row's position in `names`."""
     spellings: tuple[str, ...]
     """What the log calls each, where the design calls it something else."""
-    notices: tuple[Notice, ...] = ()
-
-    @property
-    def control_assumed(self) -> bool:
-        """Whether nothing but their order says which arm is the control."""
-        return bool(self.notices)
+    control_assumed: bool = False
+    """Whether nothing but their order says which arm is the control."""
 
 
-def unassigned(column: Column, known: Sequence[str]) -> Bools:
-    """(N,) the rows with no arm. "None" and "-" are arms, and so is a `known` "NA"."""
-    blank = column.blank & ~column.among(frozenset({"none", "nil", "-", *map(str.lower, known)}))
-    return blank[column.codes]
+def assigned_rows(column: Column, known: Sequence[str], notices: list[Notice]) -> Column:
+    """The column without the rows that have no arm. "None", "-" and a `known` "NA" are arms."""
+    arms = frozenset({"none", "nil", "-", *map(str.lower, known)})
+    blank = (column.blank & ~column.among(arms))[column.codes]
+    if not blank.any():
+        return column
+    if blank.all():
+        raise LogError(f"Column {shown(column.name)} is blank. Name the arms' column with --arm.")
+    message = (
+        f"Rows left out because they have no arm in column {shown(column.name)}: {blank.sum():,} "
+        f"of {len(blank):,}, the first on {column.table.place(int(blank.argmax()))}."
+    )
+    notices.append(Notice("rows_without_arm", message))
+    return column.within(column.table.without(blank, "No arm"), ~blank)
 
 
-def in_several(column: Column, known: Sequence[str]) -> Bools:
-    """(N,) the rows with a mark such as `$multiple` or `__multiple__` in place of an arm."""
+def rows_of_one_arm(column: Column, known: Sequence[str], notices: list[Notice]) -> Column:
+    """The column without the rows that have a mark such as `$multiple` in place of an arm."""
     marks = column.matching(rf"(?i)[$_(<\[*#]+{_SEVERAL}[_)>\]*]*")
-    return (marks & ~column.among(frozenset(map(str.lower, known))))[column.codes]
+    several = (marks & ~column.among(frozenset(map(str.lower, known))))[column.codes]
+    if not several.any() or several.all():
+        return column
+    message = (
+        f"{shown(column.words[column.codes[several.argmax()]])} in column {shown(column.name)} "
+        f"marks people who saw several arms, and is no arm. Rows left out: {several.sum():,} of "
+        f"{len(several):,}. If the arm affects who comes back, that can bias the result."
+    )
+    notices.append(Notice("several_arms", message))
+    return column.within(column.table.without(several, "Saw several arms"), ~several)
 
 
-def several_notices(arms: Arms, column: str) -> list[Notice]:
+def read_arms(
+    column: Column,
+    labels: Sequence[str],
+    undrawn: Callable[[Sequence[str]], list[str]],
+    design: Design | None,
+    control: str | None,
+    notices: list[Notice],
+    *,
+    ours: bool,
+) -> Arms:
+    """The design's arms, or else those of the column and the `undrawn` ones that the header adds.
+
+    `labels` are the names that the header gives arms; they keep apart arms such as 1 and 1.0.
+    """
+    column, control = _by_label(column, design.arms if design else labels, control)
+    if design is not None:
+        return _design_arms(column, design.arms, control)
+    names, index = _observed_arms(column, labels)
+    names += undrawn(names)
+    if not names:
+        raise LogError("The log has no rows, so its arms are unknown. Give them with --design.")
+    arms = _order_arms(names, index, labels, control, ours=ours)
+    if arms.control_assumed:
+        by_header = all(spelling.match_header(name, labels) is not None for name in names)
+        reason = "its probability comes first" if by_header else "it sorts first"
+        message = (
+            f"Nothing says which arm is the control, so {shown(arms.names[0])} was taken: "
+            f"{reason}. Name another with --control."
+        )
+        notices.append(Notice("control_assumed", message))
+    for find in () if ours else (_slip_notices, _several_notices):
+        notices += islice(find(arms, column.name), _NOTE_ROWS)
+    return arms
+
+
+def _several_notices(arms: Arms, column: str) -> Iterator[Notice]:
     """Rare arms that are called "multiple" or the like, or that list other arms."""
     counts = np.bincount(arms.index, minlength=len(arms.names))
-    names, notices = set(map(fold, arms.names)), []
+    names = set(map(fold, arms.names))
     for name, count in zip(arms.names, counts.tolist(), strict=True):
         parts = {fold(part.strip(" []{}()'\"")) for part in re.split(r"[,;|/+&]| and ", name)}
         # "email+text" beside "email" and "text" is an arm, but nobody adds a control to anything.
@@ -80,11 +120,10 @@ def several_notices(arms: Arms, column: str) -> list[Notice]:
                 "arms. It was kept as an arm. If it is none, add "
                 f"{flag('where', f'{printed(column)}!={printed(name)}')}"
             )
-            notices.append(Notice("several_arms", message))
-    return notices[:_NOTE_ROWS]
+            yield Notice("several_arms", message)
 
 
-def by_label(
+def _by_label(
     column: Column, known: Sequence[str], control: str | None
 ) -> tuple[Column, str | None]:
     """The arms and the control by their value labels, unless the `known` names are the codes."""
@@ -100,11 +139,10 @@ def by_label(
     return labelled, control if at is None else labelled.words[at]
 
 
-def slip_notices(arms: Arms, column: str) -> list[Notice]:
+def _slip_notices(arms: Arms, column: str) -> Iterator[Notice]:
     """Arms whose names differ by punctuation alone, or by one letter where one of them is rare."""
     counts = np.bincount(arms.index, minlength=len(arms.names))
     seen: dict[str, int] = {}
-    notices = []
     for arm in np.argsort(-counts, kind="stable").tolist():
         # Figures, signs and lone letters are how arms are told apart on purpose.
         name = fold(arms.names[arm])
@@ -121,14 +159,13 @@ def slip_notices(arms: Arms, column: str) -> list[Notice]:
                     "apart. Correct the file, or leave it out with "
                     f"{flag('where', f'{printed(column)}!={printed(arms.names[arm])}')}"
                 )
-                notices.append(Notice("similar_arms", message))
+                yield Notice("similar_arms", message)
                 break
         for key in keys:
             seen.setdefault(key, arm)
-    return notices[:_NOTE_ROWS]
 
 
-def design_arms(column: Column, names: Sequence[str], control: str | None) -> Arms:
+def _design_arms(column: Column, names: Sequence[str], control: str | None) -> Arms:
     """Each row's arm among a design's. `control` can pair two arms that the log names otherwise."""
     cells = _cells(column)
     found = [match(cell, names) for cell in cells]
@@ -157,15 +194,12 @@ def design_arms(column: Column, names: Sequence[str], control: str | None) -> Ar
     return Arms(tuple(names), np.array(found, np.int64)[column.codes], spellings)
 
 
-def observed_arms(column: Column, labels: Sequence[str]) -> tuple[list[str], Ints]:
-    """The names in the column, each in its commonest spelling, and (N,) each row's position.
-
-    `labels` are the names that the header gives arms; they keep apart arms such as 1 and 1.0.
-    """
+def _observed_arms(column: Column, labels: Sequence[str]) -> tuple[list[str], Ints]:
+    """The names in the column, each in its commonest spelling, and (N,) each row's position."""
     cells = _cells(column)
     counts = np.bincount(column.codes, minlength=len(cells))
     column.refuse(
-        column.among(SUMS.difference(map(fold, labels))) & (counts == 1),
+        column.among(spelling.SUMS.difference(map(fold, labels))) & (counts == 1),
         "looks like a row of totals, not an assignment. Remove the row.",
     )
     if column.table.escaped:  # text and sheets, which people type into
@@ -173,42 +207,35 @@ def observed_arms(column: Column, labels: Sequence[str]) -> tuple[list[str], Int
     groups: dict[int | str, Counter[str]] = {}
     keys = [fold(cell) if (label := match(cell, labels)) is None else label for cell in cells]
     for key, cell, count in zip(keys, cells, counts, strict=True):
-        groups.setdefault(key, Counter())[cell if cell in labels else plain(cell)] += int(count)
+        groups.setdefault(key, Counter())[cell if cell in labels else spelling.plain(cell)] += int(
+            count
+        )
     names = [max(sorted(group, reverse=True), key=group.__getitem__) for group in groups.values()]
     positions = {key: position for position, key in enumerate(groups)}
     return names, np.array([positions[key] for key in keys], np.int64)[column.codes]
 
 
-def order_arms(
+def _order_arms(
     names: Sequence[str], index: Ints, labels: Sequence[str], control: str | None, *, ours: bool
 ) -> Arms:
     """Put the control first, and the others as the header has them or else sorted.
 
     The header of one of `ours` lists the arms as the design did, whatever they are called.
     """
-    places = [match_header(name, labels) for name in names]
+    places = [spelling.match_header(name, labels) for name in names]
     by_header = None not in places
-    order = sorted(range(len(names)), key=lambda arm: (natural(names[arm]), names[arm]))
+    order = sorted(range(len(names)), key=lambda arm: (spelling.natural(names[arm]), names[arm]))
     if by_header:
         order.sort(key=lambda arm: places[arm] or 0)
-    notices: tuple[Notice, ...] = ()
     if control is not None:
         first = match(control, names)
         if first is None:
             raise _no_such_control(control, names)
     else:
         first = order[0] if ours and by_header else _obvious_control(names)
-    if first is None:
-        first = order[0]
-        reason = "its probability comes first" if by_header else "it sorts first"
-        message = (
-            f"Nothing says which arm is the control, so {shown(names[first])} was taken: {reason}. "
-            "Name another with --control."
-        )
-        notices = (Notice("control_assumed", message),) if len(names) > 1 else ()
-    order.sort(key=lambda arm: arm != first)
+    order.sort(key=lambda arm: arm != first)  # with no control found, the order stands
     ordered = tuple(names[arm] for arm in order)
-    return Arms(ordered, np.argsort(order)[index], ordered, notices)
+    return Arms(ordered, np.argsort(order)[index], ordered, first is None and len(names) > 1)
 
 
 def _cells(column: Column) -> list[str]:
@@ -217,7 +244,9 @@ def _cells(column: Column) -> list[str]:
             f"Column {shown(column.name)} holds {len(column.texts):,} different values, and the "
             f"limit is {limits.MAX_ARMS:,} arms. Name the column of arms with --arm."
         )
-    return [unescape(word) for word in column.words] if column.table.escaped else column.words
+    return (
+        [spelling.unescape(word) for word in column.words] if column.table.escaped else column.words
+    )
 
 
 def _refuse_notes(column: Column, once: Bools) -> None:
@@ -233,19 +262,16 @@ def _refuse_notes(column: Column, once: Bools) -> None:
 
 def _obvious_control(names: Sequence[str]) -> int | None:
     words = [fold(name).replace("_", " ") for name in names]
+    # "Control group" is a control; "anger control" is a treatment.
+    bare = [re.sub(r"[ -]?\b(group|arm|condition)\b[ -]?", "", word) for word in words]
     for found in (
         [arm for arm, word in enumerate(words) if _CONTROL.fullmatch(word)],
-        [arm for arm, word in enumerate(words) if _CONTROL.fullmatch(_without_group(word))],
+        [arm for arm, word in enumerate(bare) if _CONTROL.fullmatch(word)],
         [arm for arm, word in enumerate(words) if word in _LIKE_CONTROL],
     ):
         if found:
             return found[0] if len(found) == 1 else None
     return None
-
-
-def _without_group(word: str) -> str:
-    # "Control group" is a control; "anger control" is a treatment.
-    return re.sub(r"[ -]?\b(group|arm|condition)\b[ -]?", "", word)
 
 
 def _no_such_control(control: str, names: Sequence[str]) -> LogError:

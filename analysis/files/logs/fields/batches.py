@@ -40,7 +40,7 @@ class Batches:
 
 
 def read_batches(column: Column, options: ReadOptions) -> Batches | None:
-    """None if the column is blank throughout."""
+    """The batches that a column gives, or None if it is blank throughout."""
     if len(column.codes) and column.blank.all():
         return None
     column.refuse(
@@ -79,7 +79,9 @@ def _values(column: Column, options: ReadOptions) -> tuple[Floats, bool]:
                 "differently. Write dates with their year, or if it is a number, say which is "
                 "the decimal mark, with --decimal . or --decimal ,",
             )
-        if column.matching(_PACKED_DATE)[~column.blank].all() and not _year_first(numbers):
+        years, month = numbers // 10_000, numbers // 100 % 100
+        year_first = np.isnan(numbers) | ((years >= 1900) & (years < 2100) & (month <= 12))
+        if column.matching(_PACKED_DATE)[~column.blank].all() and not year_first.all():
             column.refuse(
                 ~column.blank,
                 "looks like a date with its year last, which doesn't sort as a number. Write it "
@@ -131,11 +133,6 @@ def _months(column: Column) -> Floats | None:
         "the year, as in March 2024.",
     )
     return np.asarray((months - start) % 12)
-
-
-def _year_first(numbers: Floats) -> bool:
-    years, months = numbers // 10_000, numbers // 100 % 100
-    return bool((np.isnan(numbers) | ((years >= 1900) & (years < 2100) & (months <= 12))).all())
 
 
 def _counted(column: Column) -> Floats | None:

@@ -13,7 +13,7 @@ from analysis.files.logs.fields.groups import names_contents, names_groups
 from analysis.files.logs.fields.roles import candidates, find_column, the_one
 from analysis.files.logs.grid import Column, Grid
 from analysis.files.logs.options import ReadOptions
-from analysis.files.logs.spelling import flag, name_words, printed, shown, slug, unescape
+from analysis.files.logs.spelling import flag, name_words, printed, shown, unescape
 from analysis.files.logs.tools import tools_of
 from analysis.records.arrays import Bools, Floats, Ints
 from analysis.records.errors import LogError, Notice
@@ -61,13 +61,13 @@ def id_column(table: Grid, options: ReadOptions) -> Column | None:
 
 
 def persons(column: Column) -> Ints:
-    """(N,) a number for each person. R writes NA for each forgotten one: those aren't one."""
+    """(N,) a number for each person. Each row with no id, or with NA, is a person of its own."""
     own = len(column.texts) + np.arange(len(column.codes))
     return np.where(_unknown(column)[column.codes], own, column.codes)
 
 
 def read_ids(column: Column) -> NDArray[np.object_]:
-    """(N,) None where there is none."""
+    """(N,) each row's id as text, or None."""
     ids = np.array(column.texts.to_numpy(zero_copy_only=False), dtype=object)
     if column.table.escaped:
         for index in np.flatnonzero(column.starting("'")):
@@ -106,11 +106,6 @@ def nameless_repeat_notices(table: Grid, rewarded: Bools) -> list[Notice]:
             )
             return [Notice("repeated_participants", message)]
     return []
-
-
-def is_persons_id(name: str) -> bool:
-    """Whether a column of ids is known to name people, and not just rows or responses."""
-    return slug(name) not in ("id", "responseid")
 
 
 def repeated_ids(

@@ -16,7 +16,7 @@ from analysis.files.logs.spelling import listed, match, match_header, shown, slu
 from analysis.records.arrays import Floats, Ints
 from analysis.records.errors import LogError, Notice
 
-WITHOUT = "pass --probability none to do without probabilities"
+_WITHOUT = "pass --probability none to do without probabilities"
 
 _WORD = "(?:p|pi|pr|prob|probs|probability|probabilities|propensity)"
 _PATTERNS = [
@@ -46,7 +46,7 @@ class Labelled:
     """The rest of the name, which is the same for all the arms of a set."""
 
 
-def flagged_columns(table: Grid, options: ReadOptions) -> list[int]:
+def _flagged_columns(table: Grid, options: ReadOptions) -> list[int]:
     """The positions of the columns that --probability names."""
     flag = options.probability
     if flag is None or switched_off(flag):
@@ -58,7 +58,7 @@ def flagged_columns(table: Grid, options: ReadOptions) -> list[int]:
 def labelled_columns(table: Grid, options: ReadOptions) -> list[Labelled]:
     """The columns that could each be one arm's, in the header's order and without repeats."""
     found: dict[tuple[str, str], list[int]] = {}
-    flagged = flagged_columns(table, options)
+    flagged = _flagged_columns(table, options)
     # In our log, what follows `excluded` is the study's own: y_p is an outcome called p.
     last = table.names.index("excluded") if "excluded" in table.names else len(table.names)
     for position in flagged or range(len(table.names)):
@@ -75,12 +75,12 @@ def labelled_columns(table: Grid, options: ReadOptions) -> list[Labelled]:
     return [Labelled(the_one(table, each, "probability"), *key) for key, each in found.items()]
 
 
-def arm_columns(
+def _arm_columns(
     table: Grid, labelled: Sequence[Labelled], arms: Arms, options: ReadOptions
 ) -> dict[int, int]:
     """For each arm that has one, its column's position: by name, else in the flag's order."""
     by_arm = _by_name(labelled, list(zip(arms.spellings, arms.names, strict=True)))
-    flagged, count = flagged_columns(table, options), len(arms.names)
+    flagged, count = _flagged_columns(table, options), len(arms.names)
     kinds = {column.kind for column in labelled if column.position in by_arm.values()}
     # With arms 0 and 1, and columns p1 and p2, the name p1 says nothing.
     numbered = [c for c in labelled if c.kind in kinds and c.arm.isdecimal()]
@@ -93,7 +93,7 @@ def arm_columns(
     found = listed([table.names[at] for at in flagged or [c.position for c in numbered]])
     raise LogError(
         f"The columns {found} don't pair off with the arms. With --probability, name one for each "
-        f"of {listed(arms.spellings)}, in that order and separated by commas; or {WITHOUT}."
+        f"of {listed(arms.spellings)}, in that order and separated by commas; or {_WITHOUT}."
     )
 
 
@@ -148,7 +148,7 @@ def _read_cells(columns: Sequence[Column], options: ReadOptions) -> tuple[Floats
         return None
     values = [read_numbers(column, options.decimal) for column in columns]
     for column, numbers in zip(columns, values, strict=True):
-        column.refuse(np.isnan(numbers), f"is not a probability. Correct it, or {WITHOUT}.")
+        column.refuse(np.isnan(numbers), f"is not a probability. Correct it, or {_WITHOUT}.")
     cells = np.column_stack([v[c.codes] for c, v in zip(columns, values, strict=True)])
     # One stray 1.5 among fractions is a mistake; it doesn't make percentages of the rest.
     signed = any(column.matching(".*%").any() for column in columns)
@@ -156,7 +156,7 @@ def _read_cells(columns: Sequence[Column], options: ReadOptions) -> tuple[Floats
     for column, numbers in zip(columns, values, strict=True):
         column.refuse(
             (numbers < 0) | (numbers > scale),
-            f"is not a probability from 0 to {scale}. Correct it, or {WITHOUT}.",
+            f"is not a probability from 0 to {scale}. Correct it, or {_WITHOUT}.",
         )
     cells /= scale
     return cells, _rounding(np.concatenate(values) / scale)
@@ -189,7 +189,7 @@ def read_probabilities(
     if switched_off(options.probability):
         return Probabilities()
     count = len(arms.names)
-    by_arm = arm_columns(table, labelled, arms, options)
+    by_arm = _arm_columns(table, labelled, arms, options)
     all_but_one = 0 < len(by_arm) == count - 1 and not options.probability_of
     if len(by_arm) == count > 1 or all_but_one:
         return _from_columns({arm: table.column(at) for arm, at in by_arm.items()}, arms, options)
@@ -229,7 +229,8 @@ def _from_columns(columns: dict[int, Column], arms: Arms, options: ReadOptions) 
         row = int(wrong.argmax())
         raise LogError(
             f"{table.place(row).capitalize()}: the probabilities in {shown(source)} add up to "
-            f"{totals[row]:.6g}, not 1. Correct them, name others with --probability, or {WITHOUT}."
+            f"{totals[row]:.6g}, not 1. Correct them, name others with --probability, or "
+            f"{_WITHOUT}."
         )
     if len(columns) < count:
         lacking = min(set(range(count)).difference(columns))
@@ -238,7 +239,7 @@ def _from_columns(columns: dict[int, Column], arms: Arms, options: ReadOptions) 
             raise LogError(
                 f"{table.place(int(stray.argmax())).capitalize()} has the arm "
                 f"{shown(arms.spellings[lacking])}, for which {shown(source)} leave no "
-                f"probability. Correct its spelling, or {WITHOUT}."
+                f"probability. Correct its spelling, or {_WITHOUT}."
             )
         cells = np.insert(cells, lacking, np.clip(1 - totals, 0, 1), axis=1)
         rounding *= len(columns)

@@ -1,30 +1,13 @@
 """Rewards, and the statuses and exclusions that say which of them count."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from analysis.files.logs.fields.numbers import (
-    NO_ANSWER,
-    labelled_numbers,
-    on_scale,
-    read_numbers,
-    scale_advice,
-)
+from analysis.files.logs import spelling
+from analysis.files.logs.fields import numbers
 from analysis.files.logs.fields.roles import candidates, find_column, the_one
 from analysis.files.logs.grid import Column, Grid
 from analysis.files.logs.options import NONE, ReadOptions
-from analysis.files.logs.spelling import (
-    NO,
-    YES,
-    denies,
-    flag,
-    listed,
-    printed,
-    shown,
-    slug,
-    unescape_reason,
-)
+from analysis.files.logs.spelling import NO, YES, denies, flag, listed, printed, shown, slug
 from analysis.files.logs.tools import is_prolific
 from analysis.records.arrays import Bools, Floats, Ints
 from analysis.records.design.limits import MAX_REWARD
@@ -56,14 +39,6 @@ _MISSING_CODES = (
 )
 
 
-class Rewards(NamedTuple):
-    """The fields of a Log of the same names, and how many rows have no reward for each reason."""
-
-    reward: Floats
-    status: Ints
-    left_out: dict[str, int]
-
-
 def status_column(table: Grid, options: ReadOptions) -> Column | None:
     """The column that --status names, or else one called "status" that is about rewards."""
     if options.status is not None:
@@ -90,8 +65,8 @@ def read_rewards(
     rule: Reward | None,
     options: ReadOptions,
     notices: list[Notice],
-) -> Rewards:
-    """(N,) rewards, NaN where there is none to use, and (N,) positions in STATUSES."""
+) -> tuple[Floats, Ints, dict[str, int]]:
+    """A Log's `reward` and `status`, and how many rows have no reward for each reason."""
     given = ~column.blank[column.codes]
     status = np.full(len(given), REWARDED) if statuses is None else _statuses(statuses, given)
     counted = column.only(status == REWARDED)
@@ -117,19 +92,18 @@ def read_rewards(
             f"{len(blank):,}. They count as assigned, and add nothing to any mean or test."
         )
         notices.append(Notice("blank_rewards", message))
-    return Rewards(rewards, status, left_out)
+    return rewards, status, left_out
 
 
-def read_exclusions(column: Column, *, ours: bool) -> tuple[Bools, list[str]]:
-    """(N,) who is excluded, and (D,) the reason that each distinct cell gives."""
-    if ours and not column.table.escaped:
-        # Here an empty cell is the only way to say no, and "NA" is a reason like any other.
-        excluded = [bool(word) for word in column.words]
-        reasons = column.words
-    else:
-        excluded = [not denies(word) for word in column.words]
-        reasons = [unescape_reason(word).strip() for word in column.words]
-    return np.array(excluded, bool)[column.codes], reasons
+def read_exclusions(column: Column, *, ours: bool) -> dict[int, str]:
+    """The reason for each row that is excluded."""
+    # In our JSON and Parquet only an empty cell says no, and "NA" is a reason like any other.
+    literal = ours and not column.table.escaped
+    excluded = np.array(
+        [bool(word) if literal else not denies(word) for word in column.words], bool
+    )
+    reasons = [word if literal else spelling.unescape_reason(word).strip() for word in column.words]
+    return {int(row): reasons[column.codes[row]] for row in np.flatnonzero(excluded[column.codes])}
 
 
 def _status(word: str) -> int:
@@ -156,20 +130,20 @@ def _statuses(column: Column, given: Bools) -> Ints:
 
 def _values(column: Column, options: ReadOptions, notices: list[Notice]) -> Floats:
     """(D,) NaN for a blank or a code for one."""
-    values = read_numbers(column, options.decimal) + 0.0  # -0.0 is 0
+    values = numbers.read_numbers(column, options.decimal) + 0.0  # -0.0 is 0
     blank = column.blank | missing_cells(column, values, options)
     if options.scale is not None:
-        scaled, named = on_scale(column, options)
+        scaled, named = numbers.on_scale(column, options)
         values[named], blank[named] = scaled[named], np.isnan(scaled[named])
     if (odd := np.isnan(values) & ~blank).any():
-        numbers = np.where(blank, np.nan, values)
+        plain = np.where(blank, np.nan, values)
         yes, no = column.among(YES) & odd, column.among(NO) & odd
         if options.scale is None and ((yes | no) == odd).all():
-            if ((numbers != 0) & (numbers != 1) & ~np.isnan(numbers)).any():
+            if ((plain != 0) & (plain != 1) & ~np.isnan(plain)).any():
                 column.refuse(odd, "stands among rewards that are not just 0 and 1. Correct it.")
             values[yes], values[no] = 1, 0
         else:
-            values[odd] = _worded(column, odd, numbers, options, notices)[odd]
+            values[odd] = _worded(column, odd, plain, options, notices)[odd]
             blank |= np.isin(values, options.missing_numbers) & odd
     if odd.any() or column.name in column.table.labels:
         _refuse_non_answers(column, blank, options)
@@ -180,14 +154,14 @@ def _values(column: Column, options: ReadOptions, notices: list[Notice]) -> Floa
     return values
 
 
-def missing_cells(column: Column, numbers: Floats, options: ReadOptions) -> Bools:
+def missing_cells(column: Column, plain: Floats, options: ReadOptions) -> Bools:
     """(D,) the cells that --missing lists: by number, by label or as a message printed them."""
-    missing = np.isin(numbers, options.missing_numbers)
+    missing = np.isin(plain, options.missing_numbers)
     if options.missing_codes:
         missing |= column.among(frozenset(options.missing_codes))
         # The list is split at commas, which a word may hold too.
         codes = f",{','.join(options.missing_codes)},"
-        worded = np.isnan(numbers) | (column.name in column.table.labels)
+        worded = np.isnan(plain) | (column.name in column.table.labels)
         for index in np.flatnonzero(worded & ~missing):
             spellings = (column.labels[index], printed(column.labels[index]))
             parts = (",".join(map(str.strip, each.lower().split(","))) for each in spellings)
@@ -196,17 +170,17 @@ def missing_cells(column: Column, numbers: Floats, options: ReadOptions) -> Bool
 
 
 def _worded(
-    column: Column, cells: Bools, numbers: Floats, options: ReadOptions, notices: list[Notice]
+    column: Column, cells: Bools, plain: Floats, options: ReadOptions, notices: list[Notice]
 ) -> Floats:
     """(D,) the numbers of cells that hold words too, or else advice on what to do with them."""
-    values = labelled_numbers(column, cells, numbers, options.decimal)
+    values = numbers.labelled_numbers(column, cells, plain, options.decimal)
     if np.isnan(values[cells]).any():
         first = column.words[int(column.codes[cells[column.codes]][0])]
         codes = ",".join([*options.missing_codes, printed(first)])
         # As a code, "1,2" would make every 1 and 2 missing.
         splits = "," in first and ReadOptions(missing=first).missing_numbers
         listing = "" if splits else f" If it stands for no reward, add {flag('missing', codes)}"
-        advice = scale_advice(column, cells, numbers, options) or (
+        advice = numbers.scale_advice(column, cells, plain, options) or (
             f"Correct it, or name another column with --reward.{listing}"
         )
         column.refuse(cells, f"is not {'on the scale' if options.scale else 'a number'}. {advice}")
@@ -221,14 +195,12 @@ def _worded(
 
 def _refuse_non_answers(column: Column, blank: Bools, options: ReadOptions) -> None:
     """A code such as "8 = Don't know", which nobody declared as missing."""
-    refused = np.array([bool(NO_ANSWER.search(label)) for label in column.labels]) & ~blank
+    refused = np.array([bool(numbers.NO_ANSWER.search(label)) for label in column.labels]) & ~blank
     if options.scale is not None:
-        refused &= ~on_scale(column, options)[1]
+        refused &= ~numbers.on_scale(column, options)[1]
     if NONE not in options.missing_codes:
-        codes = [
-            *options.missing_codes,
-            *(printed(column.labels[i]) for i in np.flatnonzero(refused)),
-        ]
+        labels = (printed(column.labels[index]) for index in np.flatnonzero(refused))
+        codes = [*options.missing_codes, *labels]
         column.labelled().refuse(
             refused,
             f"looks like no answer. Add {flag('missing', ','.join(codes))} if it is none, or "

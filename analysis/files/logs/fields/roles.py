@@ -129,7 +129,7 @@ def named_column(table: Grid, wanted: str, role: str) -> int:
 
 
 def the_one(table: Grid, found: Sequence[int], role: str) -> int:
-    """The first of these columns, if all hold the same."""
+    """The first of these columns. If they hold different cells, the user is asked to choose."""
     first, *others = found
     if all(as_text(table.cells[index]).equals(as_text(table.cells[first])) for index in others):
         return first

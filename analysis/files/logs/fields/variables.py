@@ -1,7 +1,6 @@
 """Covariates and secondary outcomes: those that a design declares, or that --covariate names."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,14 +20,6 @@ Kind = str | list[str]
 """As in a design: `number`, `binary`, `text`, or the levels."""
 
 
-class Cells(NamedTuple):
-    """A column's D distinct cells as numbers or positions among levels, NaN where missing."""
-
-    values: Floats
-    bad: Bools
-    problem: str
-
-
 def declared_column(table: Grid, name: str, prefix: str) -> Column | None:
     """The column of a declared variable, named as in our log (`x_age`) or bare (`age`)."""
     for wanted in (prefix + name, name):
@@ -37,8 +28,8 @@ def declared_column(table: Grid, name: str, prefix: str) -> Column | None:
     return None
 
 
-def read_cells(column: Column, kind: Kind, options: ReadOptions) -> Cells:
-    """Cells of any kind but text."""
+def read_cells(column: Column, kind: Kind, options: ReadOptions) -> tuple[Floats, Bools, str]:
+    """(D,) numbers or positions among levels, NaN where missing; the bad cells; and their fault."""
     if not isinstance(kind, str):
         blank = column.blank | column.among(frozenset(options.missing_codes))
         # A level may be called "none" or "NA", so the levels come before the blanks.
@@ -46,81 +37,64 @@ def read_cells(column: Column, kind: Kind, options: ReadOptions) -> Cells:
         if column.labels is not column.words:
             labelled = np.array(list(map(matcher(kind), column.labels)), float)
             values = np.where(np.isnan(labelled), values, labelled)
-        return Cells(values, np.isnan(values) & ~blank, f"is not one of {listed(kind)}.")
+        return values, np.isnan(values) & ~blank, f"is not one of {listed(kind)}."
     values = read_numbers(column, options.decimal)
     values[column.among(YES)], values[column.among(NO)] = 1, 0
     blank = column.blank | missing_cells(column, values, options)
     values[blank] = np.nan
     if kind == "binary":
-        return Cells(values, ~np.isin(values, (0, 1)) & ~blank, "is not 0 or 1, nor yes or no.")
-    return Cells(values, ~(np.abs(values) <= MAX_REWARD) & ~blank, "is not a number.")
+        return values, ~np.isin(values, (0, 1)) & ~blank, "is not 0 or 1, nor yes or no."
+    return values, ~(np.abs(values) <= MAX_REWARD) & ~blank, "is not a number."
 
 
-def read_covariates(
+def read_variables(
     table: Grid, design: Design | None, options: ReadOptions, notices: list[Notice], *, ours: bool
-) -> dict[str, Variable]:
-    """The design's, or with no design those of our own log; then those of --covariate."""
-    if design is not None:
-        found = _declared(table, design.covariates, "x_", options, notices)
-    else:
-        own = _own_columns(table, "x_") if ours else {}
-        found = {name: _inferred(column, options, typed=False) for name, column in own.items()}
+) -> tuple[dict[str, Variable], dict[str, Variable]]:
+    """The covariates, and the outcomes that are numbers or yes/no.
+
+    They are the design's, or with no design those of our own log; then those of --covariate.
+    """
+
+    def declared(what: str, prefix: str, kinds: Mapping[str, Kind]) -> dict[str, Variable]:
+        found = {}
+        for name, kind in kinds.items():
+            if (column := declared_column(table, name, prefix)) is not None:
+                values, bad, problem = read_cells(column, kind, options)
+                remedy = "Correct it or the design, or list it with --missing."
+                column.refuse(bad, f"{problem} {remedy}")
+                levels = None if isinstance(kind, str) else tuple(kind)
+                found[name] = Variable(values[column.codes], levels)
+        if absent := [name for name in kinds if name not in found]:
+            message = f"The log has no column for these {what} of the design: {listed(absent)}."
+            notices.append(Notice(f"{what}_absent", message))
+        return found
+
+    covariates = declared("covariates", "x_", design.covariates) if design else {}
+    outcomes = {}
+    for position, name in enumerate(table.names if ours and not design else ()):
+        if name.startswith("x_"):
+            covariates[name[2:]] = _inferred(table.column(position), options, typed=False)
+        elif name.startswith("y_"):
+            column = table.column(position)
+            values, bad, _ = read_cells(column, "number", options)
+            if not bad.any() and not np.isnan(values).all():
+                outcomes[name[2:]] = Variable(values[column.codes])
     for flag in options.covariate:
         prefixed = not called(table, flag) and called(table, f"x_{flag}")
         column = table.column(named_column(table, f"x_{flag}" if prefixed else flag, "covariate"))
         name = column.name.removeprefix("x_") if ours else column.name
-        if name not in found:
-            found[name] = _inferred(column, options, typed=True)
-    return found
-
-
-def read_outcomes(
-    table: Grid, design: Design | None, options: ReadOptions, notices: list[Notice], *, ours: bool
-) -> dict[str, Variable]:
-    """The design's numbers and yes/no, or with no design those columns of our own log."""
-    if design is not None:
+        if name not in covariates:
+            covariates[name] = _inferred(column, options, typed=True)
+    if design:
         kinds = {name: kind for name, kind in design.outcomes.items() if kind != "text"}
-        return _declared(table, kinds, "y_", options, notices)
-    found = {}
-    for name, column in (_own_columns(table, "y_") if ours else {}).items():
-        values, bad, _ = read_cells(column, "number", options)
-        if not bad.any() and not np.isnan(values).all():
-            found[name] = Variable(values[column.codes])
-    return found
+        outcomes = declared("outcomes", "y_", kinds)
+    return covariates, outcomes
 
 
 def read_timed_out(table: Grid, rewarded: Bools) -> Bools | None:
     """(N,) the rewards that our log marks as given by reward.on_timeout."""
-    if "timed_out" not in table.names:
-        return None
-    column = table.column(table.names.index("timed_out"))
-    return np.asarray(column.among(TRUE)[column.codes] & rewarded)
-
-
-def _declared(
-    table: Grid,
-    kinds: Mapping[str, Kind],
-    prefix: str,
-    options: ReadOptions,
-    notices: list[Notice],
-) -> dict[str, Variable]:
-    found = {}
-    for name, kind in kinds.items():
-        if (column := declared_column(table, name, prefix)) is not None:
-            values, bad, problem = read_cells(column, kind, options)
-            column.refuse(bad, f"{problem} Correct it or the design, or list it with --missing.")
-            levels = None if isinstance(kind, str) else tuple(kind)
-            found[name] = Variable(values[column.codes], levels)
-    if absent := [name for name in kinds if name not in found]:
-        what = "covariates" if prefix == "x_" else "outcomes"
-        message = f"The log has no column for these {what} of the design: {listed(absent)}."
-        notices.append(Notice(f"{what}_absent", message))
-    return found
-
-
-def _own_columns(table: Grid, prefix: str) -> dict[str, Column]:
-    names = enumerate(table.names)
-    return {n.removeprefix(prefix): table.column(at) for at, n in names if n.startswith(prefix)}
+    column = table.column(table.names.index("timed_out")) if "timed_out" in table.names else None
+    return None if column is None else np.asarray(column.among(TRUE)[column.codes] & rewarded)
 
 
 def _inferred(column: Column, options: ReadOptions, *, typed: bool) -> Variable:

@@ -18,30 +18,20 @@ import pyarrow.csv
 from analysis.files.logs import limits
 from analysis.files.logs.grid import Grid, as_text
 from analysis.files.logs.options import ReadOptions
-from analysis.files.logs.sources.records import (
-    Record,
-    check_title,
-    collect,
-    filled,
-    find_header,
-    head_of,
-)
+from analysis.files.logs.sources.rows import Record, collect, find_header, head_of, header_position
 from analysis.records.arrays import Ints
 from analysis.records.errors import LogError
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _LINE_END = re.compile(r"\r\n?|\n")
 _TAIL_BYTES = 1 << 20
-
-FEWEST_ROWS = 3
-"""With fewer whole rows, nothing shows what a row should look like."""
-
+_FEWEST_ROWS = 3  # with fewer whole rows, nothing shows what a row should look like
 _ROWS_COMPARED = 1_000
 _NUMBER = re.compile(r"-?[0-9]{1,18}(\.[0-9]*)?")
 
 
 class _BrokenQuote(LogError):
-    pass
+    """A line that the csv module can't split into cells."""
 
 
 def read_delimited(data: bytes, options: ReadOptions, bounds: limits.Bounds) -> Grid:
@@ -71,14 +61,13 @@ def _unfinished_row(data: bytes, separator: str) -> int:
     opened = re.search(b'(^|%b)"([^"]|"")*+$' % re.escape(separator.encode()), line)
     if not opened or b"\r" in line or b'\\"' in line or line.count(b'"') % 2 == 0:
         return 0
-    whole = data.count(b"\n") > FEWEST_ROWS and data.count(b'"', 0, start) % 2 == 0
+    whole = data.count(b"\n") > _FEWEST_ROWS and data.count(b'"', 0, start) % 2 == 0
     return start if whole else 0
 
 
 def _read(data: bytes, separator: str, options: ReadOptions, bounds: limits.Bounds) -> Grid:
-    head = _head(data, separator)
-    position, _ = find_header(head, options)
-    check_title(head, position, "line")
+    head = head_of(_records(data, separator, strict=False))
+    position = header_position(head, options, "line")
     line, names = head[position]
     bounds.check_shape(0, len(names))
     body = head[position + 1 :]
@@ -93,20 +82,31 @@ def _read(data: bytes, separator: str, options: ReadOptions, bounds: limits.Boun
     decimal = "." if ours else _decimal_mark(body, separator)
     mark = "," if separator == " " else separator
     table = Grid(names, cells, lines, unit="line", escaped=True, decimal=decimal, separator=mark)
-    return without_last_row(table) if _breaks_off(data, separator, table, body) else table
+    if not _breaks_off(data, separator, table, body):
+        return table
+    return replace(table.without(lines == lines[-1]), cut_at=int(lines[-1]))
 
 
 def _breaks_off(data: bytes, separator: str, table: Grid, body: Sequence[Record]) -> bool:
-    """Whether the last line is a row of its own that was cut short."""
+    """Whether the last line is a row of its own that was cut short.
+
+    Many whole files lack the last line break, and some have short rows, so neither is enough.
+    """
     tail = data[-_TAIL_BYTES:]
-    last = tail.rstrip(b"\r\n").splitlines()[-1:]
-    if len(body) < 2 or not last or last[0].count(b'"') % 2 or len(last[0]) > _TAIL_BYTES - 9:
+    last = b"".join(tail.rstrip(b"\r\n").splitlines()[-1:])
+    if len(body) < 2 or last.count(b'"') % 2 or len(last) > _TAIL_BYTES - 9:
         return False
-    widths = [len(cells) for line, cells in body if line != table.lines[-1:].sum()]
-    return any(
-        ends_in_mid_row(table, cells, min(widths), ended=tail.endswith((b"\n", b"\r")))
-        for _, cells in _records(last[0], separator, strict=False)
-    )
+    _, cells = next(_records(last, separator, strict=False), (0, []))
+    if len(table.lines) <= _FEWEST_ROWS or not any(cells) or len(cells) > len(table.names):
+        return False
+    widths = [len(row) for line, row in body if line != table.lines[-1]]
+    short = len(cells) < min(*widths, len(table.names))
+    if len(cells) == 1 and short and " " in cells[0].strip():
+        return False  # a note below the table
+    if short == tail.endswith((b"\n", b"\r")):
+        above = as_text(table.cells[len(cells) - 1][-_ROWS_COMPARED:-1]).to_pylist()
+        return _is_stump(cells[-1].strip(), [cell for cell in above if cell])
+    return short
 
 
 def _records(data: bytes, separator: str, first_line: int = 1, *, strict: bool) -> Iterator[Record]:
@@ -147,14 +147,10 @@ def _body(data: bytes, separator: str, width: int, first_line: int) -> Iterator[
         yield line, cells
 
 
-def _head(data: bytes, separator: str) -> list[Record]:
-    return head_of(_records(data, separator, strict=False))
-
-
 def _fit(data: bytes, separator: str, options: ReadOptions) -> tuple[float, ...]:
     """How well a separator suits: familiar names first, then rows as wide as the header."""
     with suppress(_BrokenQuote):
-        head = _head(data, separator)
+        head = head_of(_records(data, separator, strict=False))
         position, roles = find_header(head, options)
         widths = [len(cells) for _, cells in head[position:]]
         if widths and widths[0] > 1:
@@ -168,7 +164,7 @@ def _has_row_names(
     data: bytes, separator: str, names: list[str], body: Sequence[Record], options: ReadOptions
 ) -> bool:
     """R's write.table starts each row with a name, for which the header has no cell."""
-    rows = [cells for _, cells in body if filled(cells)]
+    rows = [cells for _, cells in body if "".join(cells).strip()]
     if not rows or any(len(cells) != len(names) + 1 for cells in rows):
         return False
     if len({cells[0] for cells in rows}) < len(rows):
@@ -205,7 +201,7 @@ def _read_regular(
     if data.endswith((b"\n\n", b"\n\r\n")):
         data = data.rstrip(b"\r\n")
     count = data.count(b"\n") + (not data.endswith(b"\n")) - (first_line - 1)
-    limits.check_shape(count, width)
+    limits.UNBOUNDED.check_shape(count, width)
     if not bounds.fits(count, width):
         return None  # the lines may be empty, or parts of one row
     last_line = data[data.rfind(b"\n", 0, -1) + 1 :]
@@ -238,31 +234,9 @@ def _decimal_mark(body: Sequence[Record], separator: str) -> str | None:
     return "." if separator == "," or (not marks and separator != ";") else None
 
 
-def ends_in_mid_row(table: Grid, cells: Sequence[str], narrowest: int, *, ended: bool) -> bool:
-    """Whether the last row's `cells` were cut short. It has `ended` if a line break follows.
-
-    Many whole files lack the last line break, and some have short rows, so neither is enough.
-    """
-    if len(table.lines) <= FEWEST_ROWS or not any(cells) or len(cells) > len(table.names):
-        return False
-    short = len(cells) < min(narrowest, len(table.names))
-    if len(cells) == 1 and short and " " in cells[0].strip():
-        return False  # a note below the table
-    if short == ended:
-        above = as_text(table.cells[len(cells) - 1][-_ROWS_COMPARED:-1]).to_pylist()
-        return _is_stump(cells[-1].strip(), [cell for cell in above if cell])
-    return short
-
-
-def without_last_row(table: Grid) -> Grid:
-    """The table less the row in which the file ends."""
-    last = np.arange(len(table.lines)) == len(table.lines) - 1
-    return replace(table.without(last), cut_at=int(table.lines[-1]))
-
-
 def _is_stump(cell: str, above: Sequence[str]) -> bool:
     """A number with far too few digits for its column, or the start of one of its few words."""
-    if not cell or len(above) < 2 * FEWEST_ROWS or cell in above:
+    if not cell or len(above) < 2 * _FEWEST_ROWS or cell in above:
         return False
     if all(map(_NUMBER.fullmatch, (cell, *above))):
         sizes = [abs(float(each)) for each in above]
@@ -270,5 +244,5 @@ def _is_stump(cell: str, above: Sequence[str]) -> bool:
         low, high = min(sizes), max(sizes)
         return low >= 10 and "." not in cell and abs(int(cell)) * max(3, 1.5 * high / low) < low
     words = set(above)
-    few = len(words) * FEWEST_ROWS <= len(above) and not _NUMBER.fullmatch(cell)
+    few = len(words) * _FEWEST_ROWS <= len(above) and not _NUMBER.fullmatch(cell)
     return few and any(word.startswith(cell) for word in words)

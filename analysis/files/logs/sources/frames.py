@@ -22,7 +22,6 @@ import pyarrow.parquet as pq
 
 from analysis.files.logs import limits
 from analysis.files.logs.grid import Grid, as_text, cell_text
-from analysis.files.logs.limits import Bounds
 from analysis.files.logs.options import ReadOptions
 from analysis.files.logs.spelling import listed, shown
 from analysis.records.encoding import to_utf8
@@ -35,7 +34,7 @@ _TEXTS = re.compile(rb"\x00\x00\x00\x10(\x00[^\x00]..)\x00[\x00\x04][\x00\x40\x8
 
 _Labels = Mapping[str, Mapping[Any, Any]]
 """For some columns, by name, the label of each code."""
-_Reader = Callable[[bytes, ReadOptions, Bounds], tuple[pd.DataFrame, _Labels]]
+_Reader = Callable[[bytes, ReadOptions, limits.Bounds], tuple[pd.DataFrame, _Labels]]
 _STATA_BEFORE_14 = rb"<stata_dta><header><release>117|[\x68-\x73][\x01\x02]\x01\x00"
 
 
@@ -65,7 +64,7 @@ def from_arrow(table: pa.Table, unit: str = "row") -> Grid:
 
 def read_frame(frame: pd.DataFrame) -> Grid:
     """The table in a DataFrame, with any named index as a column."""
-    limits.check_shape(*frame.shape)
+    limits.UNBOUNDED.check_shape(*frame.shape)
     levels: list[Any] = [n for n in frame.index.names if n is not None and n not in frame.columns]
     names = [*levels, *frame.columns.get_level_values(0)]
     columns: list[Any] = [frame.index.get_level_values(name) for name in levels]
@@ -85,7 +84,7 @@ def _to_arrow(column: Any) -> pa.Array:
     return pa.array(["" if blank else cell_text(cell) for cell, blank in cells], pa.string())
 
 
-def _r(data: bytes, options: ReadOptions, bounds: Bounds) -> tuple[pd.DataFrame, dict[str, Any]]:
+def _r(data: bytes, options: ReadOptions, bounds: limits.Bounds) -> tuple[pd.DataFrame, _Labels]:
     """The file's one data frame, or the one that was named, and its columns' value labels."""
     # Slow to import, and most logs aren't R's.
     import rdata
@@ -93,8 +92,9 @@ def _r(data: bytes, options: ReadOptions, bounds: Bounds) -> tuple[pd.DataFrame,
     # Nothing says how long a frame is until all is parsed, but a long column of text shows.
     for column in _TEXTS.finditer(data):
         bounds.check_shape(int.from_bytes(column[1]), 0)
+    extension = ".rda" if data[:2] == b"RD" else ".rds"
     try:
-        saved = rdata.parser.parse_data(data, extension=".rda" if data[:2] == b"RD" else ".rds")
+        saved = rdata.parser.parse_data(data, extension=extension).object
     except (ValueError, NotImplementedError) as error:
         if "RObjectType" not in str(error) and "not implemented" not in str(error):
             raise
@@ -107,12 +107,9 @@ def _r(data: bytes, options: ReadOptions, bounds: Bounds) -> tuple[pd.DataFrame,
         constructor_dict=_CLASSES,
         default_encoding=options.encoding or "utf-8",
     )
-    objects = dict(_pairs(saved.object, convert)) or {"": saved.object}
-    if (
-        "data.frame" not in _class_of(saved.object, convert)
-        and saved.object.info.type.name == "VEC"
-    ):
-        objects = dict(_members(saved.object, convert))
+    objects = dict(_pairs(saved, convert)) or {"": saved}
+    if saved.info.type.name == "VEC" and "data.frame" not in _class_of(saved, convert):
+        objects = dict(_members(saved, convert))
     frames = {n: each for n, each in objects.items() if "data.frame" in _class_of(each, convert)}
     if not frames:
         raise LogError("The R file holds no data frame. Save one with saveRDS(), or as CSV.")
@@ -146,6 +143,7 @@ def _class_of(node: Any, convert: _Convert) -> list[str]:
 def _frame(node: Any, convert: _Convert, *, as_text: bool) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Without the row names, and without columns that are matrices or tables themselves."""
     columns, labels = [], {}
+    column: pd.Series[Any] | None
     for name, member in _members(node, convert):
         kinds = _class_of(member, convert)
         if as_text and "integer64" in kinds:
@@ -157,10 +155,8 @@ def _frame(node: Any, convert: _Convert, *, as_text: bool) -> tuple[pd.DataFrame
             continue
         if member.info.type.name == "VEC" and "POSIXlt" not in kinds:
             column = pd.Series([_list_cell(cell, convert) for cell in member.value])
-        elif (flat := _flat(convert(member))) is None:
+        elif (column := _flat(convert(member))) is None:
             continue
-        else:
-            column = flat
         if column.attrs.get("labels"):
             labels[name] = column.attrs["labels"]
         columns.append(column.rename(name))
@@ -219,10 +215,8 @@ def _integer64(values: Any, attributes: _Attributes) -> "pd.Series[Any]":
 
 def _clock_times(parts: Mapping[str, Any], attributes: _Attributes) -> "pd.Series[Any]":
     """POSIXlt: the times as a clock showed them, with years from 1900 and months from 0."""
-    names = ("year", "mon", "mday", "hour", "min", "sec")
-    year, month, day, hour, minute, second = np.broadcast_arrays(
-        *(_floats(parts[n]) for n in names)
-    )
+    fields = (_floats(parts[name]) for name in ("year", "mon", "mday", "hour", "min", "sec"))
+    year, month, day, hour, minute, second = np.broadcast_arrays(*fields)
     firsts = pd.DataFrame({"year": year + 1900 + month // 12, "month": month % 12 + 1, "day": 1})
     since = pd.to_timedelta((((day - 1) * 24 + hour) * 60 + minute) * 60 + second, unit="s")
     return pd.Series(pd.to_datetime(firsts, errors="coerce") + since)
@@ -239,7 +233,7 @@ _CLASSES: dict[str | bytes, Any] = {
 
 
 def read_statistical(
-    data: bytes, options: ReadOptions, expected: Sequence[str], bounds: Bounds
+    data: bytes, options: ReadOptions, expected: Sequence[str], bounds: limits.Bounds
 ) -> tuple[Grid, str | None] | None:
     """The table, and its encoding if that is a guess; None if the file is of none of the three.
 
@@ -288,11 +282,9 @@ def _recoded(
     def mend(text: Any) -> Any:
         return right.get(text, text)
 
-    frame = frame.assign(**{str(name): frame[name].map(mend) for name in worded}).rename(
-        columns=mend
-    )
+    frame = frame.assign(**{str(name): frame[name].map(mend) for name in worded})
     labels = {mend(n): {c: mend(text) for c, text in each.items()} for n, each in labels.items()}
-    return frame, labels, guessed
+    return frame.rename(columns=mend), labels, guessed
 
 
 def _code(code: Any) -> str:
@@ -300,7 +292,7 @@ def _code(code: Any) -> str:
     return str(as_text(pa.array([code if isinstance(code, str) else float(code)]))[0].as_py())
 
 
-def _spss(data: bytes, options: ReadOptions, bounds: Bounds) -> tuple[pd.DataFrame, _Labels]:
+def _spss(data: bytes, options: ReadOptions, bounds: limits.Bounds) -> tuple[pd.DataFrame, _Labels]:
     try:
         import pyreadstat
     except ImportError:
@@ -317,7 +309,9 @@ def _spss(data: bytes, options: ReadOptions, bounds: Bounds) -> tuple[pd.DataFra
     return pd.DataFrame(frame), about.variable_value_labels
 
 
-def _stata(data: bytes, options: ReadOptions, bounds: Bounds) -> tuple[pd.DataFrame, _Labels]:
+def _stata(
+    data: bytes, options: ReadOptions, bounds: limits.Bounds
+) -> tuple[pd.DataFrame, _Labels]:
     # Asked to apply the labels itself, pandas drops the codes and refuses a label used twice.
     with pd.read_stata(io.BytesIO(data), iterator=True) as reader:
         sets = reader.value_labels()

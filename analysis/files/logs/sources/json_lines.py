@@ -13,7 +13,7 @@ import pyarrow.json
 from analysis.files.logs import limits
 from analysis.files.logs.grid import Grid, cell_text
 from analysis.files.logs.sources.frames import from_arrow
-from analysis.files.logs.sources.records import collect
+from analysis.files.logs.sources.rows import collect
 from analysis.files.logs.spelling import shown
 from analysis.records.errors import LogError
 
@@ -45,7 +45,7 @@ def _read_regular(data: bytes, bounds: limits.Bounds) -> Grid | None:
         return None
     if count < 2 or not isinstance(names, dict) or not names:
         return None
-    limits.check_shape(count, len(names))
+    limits.UNBOUNDED.check_shape(count, len(names))
     if not bounds.fits(count, len(names)):
         return None
     # Arrow would turn text that looks like a date into one. Keys that are null at first are
@@ -60,12 +60,9 @@ def _read_regular(data: bytes, bounds: limits.Bounds) -> Grid | None:
     if table.num_rows != count or table.num_columns != len(names):
         return None
     found = from_arrow(table.select(list(names)), "line")
-    return None if any(map(_lost_digits, found.cells)) else found
-
-
-def _lost_digits(cells: pa.ChunkedArray) -> bool:
-    """Arrow reads a whole number of 20 digits, such as an id, as a float."""
-    return pa.types.is_floating(cells.type) and (pc.max(pc.abs(cells)).as_py() or 0) > 2**53
+    # Arrow reads a whole number of 20 digits, such as an id, as a float.
+    floats = (cells for cells in found.cells if pa.types.is_floating(cells.type))
+    return None if any((pc.max(pc.abs(cells)).as_py() or 0) > 2**53 for cells in floats) else found
 
 
 def _arrow(data: bytes, texts: list[str]) -> pa.Table:

@@ -12,13 +12,13 @@ from typing import Any
 from analysis.files.logs.grid import Grid, cell_text
 from analysis.files.logs.limits import MAX_COLUMNS, SHEET_ROWS, Bounds
 from analysis.files.logs.options import ReadOptions
-from analysis.files.logs.sources.files import check_size_within, read_member
-from analysis.files.logs.sources.records import Record, check_title, collect, find_header, head_of
+from analysis.files.logs.sources.rows import Record, collect, find_header, head_of, header_position
 from analysis.files.logs.spelling import listed, printed, shown
 from analysis.records.errors import LogError
 
 # A formula with no stored value, in a cell that isn't marked as text, for which "" is a value.
 _UNCOMPUTED = re.compile(rb'<c (?![^<>]*t="str")[^<>]*+><f[^<]*+</f>(?:<v ?/>|<v></v>)?</c>')
+_STYLES = "xl/styles.xml"
 _CHUNK_BYTES = 1 << 22
 _CELL = re.compile(rb"<(\w+:)?c[\s/>]")
 _END_OF_ROWS = re.compile(rb"\s*</(\w+:)?sheetData>")
@@ -31,16 +31,18 @@ def read_workbook(
     # Slow to import, and most logs aren't workbooks.
     import openpyxl
 
-    check_size_within(sum(each.file_size for each in archive.infolist()), 4 * bounds.text_bytes)
+    bounds.check_unpacked(sum(each.file_size for each in archive.infolist()), allowance=4)
     try:
         uncomputed = _survey(archive, bounds)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+        with warnings.catch_warnings(action="ignore"):  # about styles, which hold no data
             load = partial(openpyxl.load_workbook, read_only=True)
             books = [load(io.BytesIO(data), data_only=True)]
             if uncomputed:
                 books.append(load(io.BytesIO(data), data_only=False))
-            return _read_sheet(books, _pads_numbers(archive), options, bounds)
+            # Whether any format shows 7 as 007. Looking at each cell's would slow every workbook.
+            styles = archive.read(_STYLES) if _STYLES in archive.namelist() else b""
+            padded = bool(re.search(rb'formatCode="00+"', styles))
+            return _read_sheet(books, padded, options, bounds)
     except LogError:
         raise
     except Exception as error:  # openpyxl has no error type of its own for a damaged file
@@ -55,9 +57,8 @@ def _survey(archive: zipfile.ZipFile, bounds: Bounds) -> bool:
     Returns whether a formula has no value. Libraries write those, and they would pass for blanks.
     """
     uncomputed = False
-    for sheet in (
-        each for each in archive.infolist() if each.filename.startswith("xl/worksheets/")
-    ):
+    sheets = [each for each in archive.infolist() if each.filename.startswith("xl/worksheets/")]
+    for sheet in sheets:
         rows = cells = 0
         for row in _rows_of_xml(archive, sheet, bounds):
             uncomputed = uncomputed or (b"</f>" in row and bool(_UNCOMPUTED.search(row)))
@@ -85,12 +86,6 @@ def _rows_of_xml(
             yield from rows
 
 
-def _pads_numbers(archive: zipfile.ZipFile) -> bool:
-    """Whether any format shows 7 as 007. Looking at each cell's would slow every workbook."""
-    styles = (each for each in archive.infolist() if each.filename == "xl/styles.xml")
-    return any(re.search(rb'formatCode="00+"', read_member(archive, each)) for each in styles)
-
-
 def _as_shown(cell: Any) -> Any:
     padded = type(cell.value) is int and re.fullmatch("0{2,40}", cell.number_format)
     return str(cell.value).zfill(len(cell.number_format)) if padded else cell.value
@@ -113,9 +108,7 @@ def _read_sheet(books: Sequence[Any], padded: bool, options: ReadOptions, bounds
             "--sheet."
         )
     head = heads[titles[0]]
-    position, _ = find_header(head, options)
-    check_title(head, position, "row")
-    line, names = head[position]
+    line, names = head[header_position(head, options, "row")]
     # A sheet's cells can't slip into another column, so notes beside the table do no harm.
     body = (each for each in _records(books, titles[0], padded, len(names)) if each[0] > line)
     cells, rows = collect(body, len(names), "row", bounds)

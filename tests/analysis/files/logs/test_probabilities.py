@@ -107,7 +107,7 @@ def test_a_misspelled_arm_is_not_taken_for_a_third():
 def test_with_three_arms_the_assigned_arms_give_all_only_if_each_batch_shows_them():
     cells = {"arm": "012", "reward": [1, 2, 3], "propensity": [0.5, 0.25, 0.25]}
     assert read(columns(batch=[0, 0, 0], **cells)).probabilities.tolist() == [[0.5, 0.25, 0.25]] * 3
-    results = analyze(columns(**cells).encode())
+    results = analyze(columns(**{name: each * 2 for name, each in cells.items()}).encode())
     assert [(arm.mean, arm.aw_aipw) for arm in results.arms] == [(1, None), (2, None), (3, None)]
     assert "every arm's" in next(t.reason for t in results.tests if t.statistic == "aw_aipw")
 

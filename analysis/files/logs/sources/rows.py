@@ -22,15 +22,12 @@ Record = tuple[int, list[str]]
 """A row's place in its file, and its cells."""
 
 _CELLS_AT_ONCE = 8_000
-
-HEAD_ROWS = 100
-"""The header is looked for in this many rows."""
-
-_HEAD_CELLS, _HEAD_LETTERS, _FEWEST_HEAD_ROWS = 50_000, 2_000_000, 4
+# The header is looked for within these.
+_HEAD_ROWS, _HEAD_CELLS, _HEAD_LETTERS, _FEWEST_HEAD_ROWS = 100, 50_000, 2_000_000, 4
 _NUMBER = re.compile(r"\s*[+-]?[\d.,]*\d\s*")
 
 
-def filled(cells: Sequence[str]) -> int:
+def _filled(cells: Sequence[str]) -> int:
     """The number of cells that hold something."""
     return sum(1 for cell in cells if cell.strip())
 
@@ -47,9 +44,7 @@ def collect(
     while group := list(islice(records, max(100, _CELLS_AT_ONCE // width))):
         total += len(group)
         bounds.check_shape(total, width)
-        rows = [
-            cells if len(cells) == width else _padded(p, cells, width, unit) for p, cells in group
-        ]
+        rows = [row if len(row) == width else _padded(at, row, width, unit) for at, row in group]
         for column, cells in zip(chunks, zip(*rows, strict=True), strict=True):
             column.append(pa.array(cells, pa.string()))
         places.append(np.array([place for place, _ in group], np.int64))
@@ -75,7 +70,7 @@ def head_of(records: Iterable[Record]) -> list[Record]:
         head.append((place, row))
         cells, letters = cells + len(row), letters + sum(map(len, row))
         large = cells > _HEAD_CELLS or letters > _HEAD_LETTERS
-        if len(head) == HEAD_ROWS or (large and len(head) >= _FEWEST_HEAD_ROWS):
+        if len(head) == _HEAD_ROWS or (large and len(head) >= _FEWEST_HEAD_ROWS):
             break
     return head
 
@@ -90,34 +85,31 @@ def find_header(head: Sequence[Record], options: ReadOptions) -> tuple[int, int]
         if is_qualtrics([slug(cell) for cell in cells]):
             return index, max(roles, 2)
         # A title can mention the arm and the reward too, but it is the narrower.
-        if roles >= 2 and (roles, filled(cells)) > best and filled(cells) >= best[1]:
-            best, position = (roles, filled(cells)), index
+        if roles >= 2 and (roles, _filled(cells)) > best and _filled(cells) >= best[1]:
+            best, position = (roles, _filled(cells)), index
     if best[0]:
         return position, best[0]
     # No name is familiar, so go by shape: a title fills fewer cells than the table's rows.
-    widths = [filled(cells) for _, cells in head]
+    widths = [_filled(cells) for _, cells in head]
     widest = max(widths, default=0)
     enough = min(widest, max(2, widest - 1))
     return next((index for index, width in enumerate(widths) if width >= enough), 0), 0
 
 
-def check_title(head: Sequence[Record], position: int, unit: str) -> None:
-    """Refuse to skip data as a title: sorting a sheet can leave the header among its rows."""
-    body = [_trimmed(cells) for _, cells in head[position + 1 :]]
-    width = filled(head[position][1])
-    for place, cells in head[:position]:
-        row = _trimmed(cells)
-        if filled(row) < 2:
+def header_position(head: Sequence[Record], options: ReadOptions, unit: str) -> int:
+    """As `find_header`, but never below data: sorting a sheet can leave it among the rows."""
+    position = find_header(head, options)[0]
+    rows = [[cell.strip() for cell in cells] for _, cells in head]
+    body, width = rows[position + 1 :], _filled(rows[position])
+    for (place, _), row in zip(head[:position], rows, strict=False):
+        if _filled(row) < 2:
             continue
-        if any(_alike(row, other) for other in body) or (not body and filled(row) >= width):
+        if any(_alike(row, other) for other in body) or (not body and _filled(row) >= width):
             raise LogError(
                 f"{unit.capitalize()} {place} looks like data, but it stands above the header, on "
                 f"{unit} {head[position][0]}. Move the header to the top, or remove the {unit}."
             )
-
-
-def _trimmed(cells: Sequence[str]) -> list[str]:
-    return [cell.strip() for cell in cells]
+    return position
 
 
 def _alike(row: Sequence[str], other: Sequence[str]) -> bool:
