@@ -21,7 +21,7 @@ import pytest
 from scipy.special import stdtrit
 
 import analysis
-from analysis.files.bundles.reading import read_bundle
+from analysis.files.bundles.verification import read_bundle
 from analysis.mathematics.inference import study as analysed
 from analysis.mathematics.inference.examination import Effort, examine
 from analysis.records.design import consistency

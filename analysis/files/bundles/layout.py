@@ -1,9 +1,19 @@
-"""The bundle format: what the zip holds beside the seal's own files."""
+"""The bundle format: what the zip holds beside the seal's own files, and how it is written."""
 
+import json
+import tempfile
+import zipfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
+from typing import IO, NamedTuple
 
+from analysis.files.bundles.seals import seal_files
+from analysis.files.logs.export import LogRow, Spool, csv_chunks, csv_table_chunks
+from analysis.mathematics.sealing.seal import Seal
 from analysis.records.design import Design
+from analysis.records.design.images import image_name
+from analysis.records.log import Closing
 
 FORMAT = "armwise-bundle"
 VERSION = 3
@@ -15,12 +25,8 @@ LOG = "log.csv"
 CHECKSUMS = "log.crc"
 BATCHES = "batches.csv"
 SEED = "seed.txt"
-SEAL_FILES = ("design.json", "seal.json", "null.npz")
 
-
-def batch_columns(arms: Sequence[str]) -> list[str]:
-    """The names of the columns of batches.csv, in order."""
-    return ["batch", *(f"{kind}_{arm}" for kind in ("p", "mean", "sd") for arm in arms)]
+_CHUNK_BYTES = 1 << 20
 
 
 def image_file(name: str) -> str:
@@ -62,3 +68,72 @@ def _spelled(cell: float | str | None) -> str:
         return cell or ""
     # Twelve digits outlast a program that rewrites numbers carelessly.
     return f"{cell + 0.0:.12g}"
+
+
+class BatchRow(NamedTuple):
+    """What the policy worked out when a batch opened, one value per arm."""
+
+    batch: int
+    probabilities: Sequence[float]
+    posterior_means: Sequence[float]
+    posterior_sds: Sequence[float]
+
+
+def bundle_chunks(
+    seal: Seal,
+    rows: Iterable[LogRow],
+    batches: Iterable[BatchRow],
+    seed: bytes | None,
+    closing: Closing | None = None,
+    images: Iterable[bytes] = (),
+    screened_out: int = 0,
+) -> Iterator[bytes]:
+    """The zip, piece by piece. Reads all of `rows`, then `batches`; no seed while still open."""
+    design, spool = seal.design, Spool()
+    manifest = {
+        "format": FORMAT,
+        "version": VERSION,
+        "fingerprint": seal.fingerprint,
+        "closing": closing and asdict(closing),
+        "screened_out": screened_out,
+    }
+
+    def members() -> Iterator[tuple[str, Iterable[bytes]]]:
+        yield MANIFEST, [json.dumps(manifest, indent=2).encode() + b"\n"]
+        yield from ((name, [data]) for name, data in seal_files(seal).items())
+        with tempfile.SpooledTemporaryFile(_CHUNK_BYTES) as checksums:
+            yield LOG, csv_chunks(design, _noting_checksums(design, rows, checksums))
+            checksums.seek(0)
+            yield CHECKSUMS, iter(lambda: checksums.read(_CHUNK_BYTES), b"")
+        by_arm = (f"{kind}_{arm}" for kind in ("p", "mean", "sd") for arm in design.arms)
+        cells = ((b.batch, *b.probabilities, *b.posterior_means, *b.posterior_sds) for b in batches)
+        yield BATCHES, csv_table_chunks(["batch", *by_arm], cells)
+        if seed is not None:
+            yield SEED, [seed.hex().encode() + b"\n"]
+        yield from ((image_file(image_name(data)), [data]) for data in images)
+
+    with zipfile.ZipFile(spool, "w") as archive:
+        for name, chunks in members():
+            # ZipInfo's fixed date makes the same study give the same bytes.
+            entry = zipfile.ZipInfo(name)
+            entry.compress_type = zipfile.ZIP_DEFLATED
+            entry.external_attr = 0o100644 << 16
+            with archive.open(entry, "w", force_zip64=name == LOG) as member:
+                for chunk in chunks:
+                    member.write(chunk)
+                    if packed := spool.take():
+                        yield packed
+    yield spool.take()
+
+
+def _noting_checksums(
+    design: Design, rows: Iterable[LogRow], checksums: IO[bytes]
+) -> Iterator[LogRow]:
+    analysed = analysed_columns(design)
+    for row in rows:
+        values = {"x_": row.covariates, "y_": row.outcomes}
+        added = [row.timed_out if n == "timed_out" else values[n[:2]].get(n[2:]) for n in analysed]
+        cells = (row.batch, row.arm, row.reward, row.status, row.used_from_batch)
+        checksum = row_checksum(*cells, bool(row.excluded), *added)
+        checksums.write(checksum.encode() + b"\n")
+        yield row

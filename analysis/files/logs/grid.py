@@ -1,4 +1,8 @@
-"""A table of cells as a file had them, each row with its place in that file."""
+"""A table of cells as a file had them, each row with its place in that file.
+
+Throughout the reader, an array of shape (N,) has an entry for each row, and one of shape (D,) for
+each distinct cell of a column.
+"""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -26,7 +30,7 @@ class Column:
     """(D,) trimmed; an empty cell is ""."""
     codes: Ints
     """(N,) each row's position in `texts`."""
-    table: "Table"
+    table: "Grid"
 
     @cached_property
     def words(self) -> list[str]:
@@ -87,10 +91,15 @@ class Column:
         texts = pa.concat_arrays([self.texts, pa.array([""], self.texts.type)])
         return replace(self, texts=texts.take(kept), codes=codes)
 
-    def within(self, table: "Table", rows: Bools) -> "Column":
+    def within(self, table: "Grid", rows: Bools) -> "Column":
         """The column in a table that has kept only these rows."""
         kept, codes = np.unique(self.codes[rows], return_inverse=True)
         return Column(self.name, self.texts.take(kept), codes, table)
+
+    def shown(self, row: int) -> str:
+        """A row's cell, for a message."""
+        cell = self.texts[self.codes[row]].as_py()
+        return shown(cell) if cell else "an empty cell"
 
     def refuse(self, cells: Bools, problem: str) -> None:
         """Raise a LogError for the first row that holds one of the marked distinct cells."""
@@ -101,14 +110,12 @@ class Column:
         """Raise a LogError that names the first marked row, its cell and the problem."""
         if rows.any():
             row = int(rows.argmax())
-            cell = self.texts[self.codes[row]].as_py()
-            subject = shown(cell) if cell else "an empty cell"
             place = self.table.place(row).capitalize()
-            raise LogError(f"{place}, column {shown(self.name)}: {subject} {problem}")
+            raise LogError(f"{place}, column {shown(self.name)}: {self.shown(row)} {problem}")
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Grid:
     """Named columns of N cells each. Names may repeat."""
 
     names: Sequence[str]
@@ -129,7 +136,6 @@ class Table:
     """Whether that workbook has data elsewhere too."""
     cut_at: int | None = None
     """Where the file ends in mid-row, if it does. That row is not in the table."""
-
     labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """For some columns, by name, the label of each code."""
     left_out: Mapping[str, int] = field(default_factory=dict)
@@ -165,7 +171,7 @@ class Table:
         """The cells of one row."""
         return [as_text(cells.slice(row, 1))[0].as_py() for cells in self.cells]
 
-    def without(self, rows: Bools, reason: str | None = None) -> "Table":
+    def without(self, rows: Bools, reason: str | None = None) -> "Grid":
         """The table less the marked rows, which are counted if they were data."""
         if not rows.any():
             return self
