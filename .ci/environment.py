@@ -26,6 +26,7 @@ QUICK_TESTS = [
     "tests/experiment_server/api/test_calls.py",
     "tests/experiment_server/api/test_exports.py",
     "tests/experiment_server/cli/test_file_commands.py",
+    "tests/experiment_server/cli/test_help.py",
     "tests/experiment_server/store",
     "tests/experiment_server/web/test_hosted_page.py",
     "tests/saved",
@@ -56,6 +57,8 @@ def run_demo(programs: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         for command in (["demo", "--out", "."], ["verify", "bundle.zip"]):
             subprocess.run([programs / "armwise", *command], cwd=folder, check=True)
+        check = "import armwise; assert armwise.verify('bundle.zip').ok"
+        subprocess.run([programs / "python", "-c", check], cwd=folder, check=True)
         if "<svg" not in Path(folder, "report.html").read_text(encoding="utf-8"):
             sys.exit("The demo's report has no figure.")
 

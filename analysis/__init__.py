@@ -1,15 +1,14 @@
-"""The statistics of Armwise. The names in `__all__` are the whole public interface."""
+"""The statistics of Armwise. The names in `__all__` are public, and `armwise` has them too."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from analysis.records.errors import ArmwiseError
+
 if TYPE_CHECKING:
-    from analysis.presentation.report import write_paper, write_report
-    from analysis.public.analyzing import analyze
-    from analysis.public.planning import plan
-    from analysis.public.verifying import verify
+    from analysis.public.plans import plan
+    from analysis.public.results import analyze, verify, write_paper, write_report
     from analysis.records.design import load_design
-    from analysis.records.errors import ArmwiseError
 
 __all__ = [
     "ArmwiseError",
@@ -21,22 +20,17 @@ __all__ = [
     "write_report",
 ]
 
-# Imported on first use, so that reading a design doesn't pay for scipy and pandas.
-_HOMES = {
-    "ArmwiseError": "analysis.records.errors",
-    "analyze": "analysis.public.analyzing",
-    "load_design": "analysis.records.design",
-    "plan": "analysis.public.planning",
-    "verify": "analysis.public.verifying",
-    "write_paper": "analysis.presentation.report",
-    "write_report": "analysis.presentation.report",
-}
-
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    """Import on first use, so that reading a design doesn't pay for scipy and pandas."""
+    if name not in __all__:
         raise AttributeError(f"module 'analysis' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    from analysis.records.arguments import naming_arguments
+
+    home = {"load_design": "records.design", "plan": "public.plans"}.get(name, "public.results")
+    function = naming_arguments(getattr(import_module(f"analysis.{home}"), name))
+    function.__module__ = __name__  # where pickle looks for it
+    return globals().setdefault(name, function)
 
 
 def __dir__() -> list[str]:

@@ -6,6 +6,7 @@ COPY deploy/requirements.txt .
 RUN /opt/armwise/bin/pip install --no-cache-dir -r requirements.txt
 COPY pyproject.toml README.md ./
 COPY analysis analysis
+COPY armwise armwise
 COPY experiment_server experiment_server
 RUN /opt/armwise/bin/pip install --no-cache-dir --no-deps .
 

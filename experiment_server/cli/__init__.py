@@ -5,15 +5,15 @@ import os
 import signal
 import sys
 import warnings
-from importlib.util import find_spec
-from pathlib import Path
 from types import FrameType
 from typing import NoReturn
+
+from experiment_server.namesake import prefer_own_analysis
 
 
 def main() -> None:
     """Run the command line. Whatever a user can get wrong ends in one message and exit status 1."""
-    _prefer_own_analysis()
+    prefer_own_analysis()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal can't encode
     for name in ("SIGTERM", "SIGHUP"):
@@ -24,14 +24,6 @@ def main() -> None:
         _run()
     except KeyboardInterrupt:
         sys.exit(128 + signal.SIGINT)
-
-
-def _prefer_own_analysis() -> None:
-    """Keep a researcher's analysis.py from being imported, and so run, in place of ours."""
-    home = Path(__file__).parents[2]
-    found = find_spec("analysis")
-    if found is None or found.origin != str(home / "analysis" / "__init__.py"):
-        sys.path.insert(0, str(home))
 
 
 def _run() -> None:

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, Protocol
+from typing import Annotated, Any
 
 import typer
 
@@ -19,18 +19,20 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing 
 YesFlag = Annotated[bool, typer.Option("--yes", "-y", help="Don't ask for confirmation.")]
 
 
-class Result(Protocol):
-    """Anything that prints well and has a form for JSON."""
-
-    def to_dict(self) -> dict[str, Any]: ...
-
-
-def show(result: Result, as_json: bool) -> None:
-    """Print a result in the form asked for."""
+def show(result: Any, as_json: bool) -> None:
+    """Print a result that has `to_dict` in the form asked for."""
     if as_json:
         show_json(result.to_dict())
     else:
         print(result, flush=True)
+
+
+def answer(reply: object, as_json: bool, message: str) -> None:
+    """Print the server's reply, or else what it means."""
+    if as_json:
+        show_json(reply)
+    else:
+        say(message)
 
 
 def show_json(value: object) -> None:

@@ -1,7 +1,6 @@
 """`assign`, `reward` and `next`: a study that a field team runs from spreadsheets."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,7 +10,7 @@ from analysis.presentation.layout.files import write_whole
 from analysis.presentation.layout.formats import count
 from analysis.records.errors import ArmwiseError
 from experiment_server.cli import status_blocks
-from experiment_server.cli.connecting import Study, Url, connect
+from experiment_server.cli.connection import Study, Url, connect, if_in_doubt
 from experiment_server.cli.output import (
     JsonFlag,
     YesFlag,
@@ -27,15 +26,16 @@ if TYPE_CHECKING:
     from experiment_server.client import Client
 
 
-def _reading(help: str) -> Any:
-    return typer.Option(help=help, rich_help_panel="If the file can't be read without them")
+def _reading(metavar: str, meaning: str) -> Any:
+    panel = "If the file can't be read without them"
+    return typer.Option(help=meaning, metavar=metavar, rich_help_panel=panel)
 
 
-Ids = Annotated[str | None, _reading("The column of ids.")]
-Sheet = Annotated[str | None, _reading("The workbook's sheet.")]
-Decimal = Annotated[str | None, _reading("The decimal mark: . or ,")]
-Missing = Annotated[str | None, _reading("Codes for no answer, with commas: --missing=-99")]
-Encoding = Annotated[str | None, _reading("The text encoding, such as cp1251.")]
+Ids = Annotated[str | None, _reading("COLUMN", "The column of ids.")]
+Sheet = Annotated[str | None, _reading("NAME", "The workbook's sheet.")]
+Decimal = Annotated[str | None, _reading("MARK", "The decimal mark: . or ,")]
+Missing = Annotated[str | None, _reading("CODES", "Codes for no answer, such as -99, with commas.")]
+Encoding = Annotated[str | None, _reading("NAME", "The text encoding, such as cp1251.")]
 
 
 def assign(
@@ -68,12 +68,7 @@ def assign(
                 f"{error} The people are assigned, and nothing is lost: run the command again "
                 "with another --out, and each gets the same arm."
             ) from None
-        if as_json:
-            show_json(reply)
-            return
-        _warn(reply)
-        say(f"{reply['message']} Wrote {out}.")
-        _say_standing(client, study)
+        _present(client, study, reply, as_json, f"{reply['message']} Wrote {out}.")
 
 
 def reward(
@@ -82,7 +77,7 @@ def reward(
         Path, typer.Argument(help="A table with `participant`, `reward` and any outcomes.")
     ],
     participant: Ids = None,
-    reward: Annotated[str | None, _reading("The column of rewards.")] = None,
+    reward: Annotated[str | None, _reading("COLUMN", "The column of rewards.")] = None,
     sheet: Sheet = None,
     decimal: Decimal = None,
     missing: Missing = None,
@@ -98,12 +93,7 @@ def reward(
             reply = client.reward_file(
                 study, data, participant=participant, reward=reward, **options
             )
-        if as_json:
-            show_json(reply)
-            return
-        _warn(reply)
-        say(reply["message"])
-        _say_standing(client, study)
+        _present(client, study, reply, as_json, reply["message"])
 
 
 def next(study: Study, url: Url = None, yes: YesFlag = False, as_json: JsonFlag = False) -> None:
@@ -129,37 +119,23 @@ def _contents(path: Path) -> bytes:
         raise ArmwiseError(f"Can't read {path}: {error.strerror}.") from None
 
 
-@contextmanager
-def _safe_to_repeat(doubt: str) -> Iterator[None]:
-    from experiment_server.client import ClientError
-
+def _safe_to_repeat(doubt: str) -> AbstractContextManager[None]:
+    codes = ("unanswered", "unavailable", "bad_reply", "internal_error")
     remedy = "Run the same command again: a file is never counted twice, and arms never change."
-    try:
-        yield
-    except ClientError as error:
-        if error.code in ("unanswered", "unavailable", "bad_reply", "internal_error"):
-            raise ArmwiseError(f"{error} {doubt} {remedy}") from None
-        if error.rows:
-            lines = [f"Row {bad['row']}: {bad['message']}" for bad in error.rows]
-            if more := error.bad_rows - len({bad["row"] for bad in error.rows}):
-                lines.append(f"And {more:,} more.")
-            raise ArmwiseError("\n".join([str(error).partition("\n")[0], *lines])) from None
-        raise
-    except (KeyboardInterrupt, SystemExit):
-        tell(f"The server may still take the file. {remedy}")
-        raise
+    return if_in_doubt(codes, f"{doubt} {remedy}")
 
 
-def _say_standing(client: "Client", study: str) -> None:
+def _present(client: "Client", study: str, reply: dict[str, Any], as_json: bool, news: str) -> None:
     """The file is in, so a server that has gone since is no failure of the command."""
     from experiment_server.client import ClientError
 
+    if as_json:
+        show_json(reply)
+        return
+    for warning in reply["warnings"]:
+        tell(f"Warning: {warning['message']}")
+    say(news)
     try:
         say(status_blocks.standing(client.status(study)))
     except ClientError as error:
         tell(f"The file was taken, but the study's status can't be shown. {error}")
-
-
-def _warn(reply: Mapping[str, Any]) -> None:
-    for warning in reply["warnings"]:
-        tell(f"Warning: {warning['message']}")

@@ -1,15 +1,33 @@
 """The calls of the HTTP API, as methods."""
 
 import base64
+import inspect
+import os
 import time
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Literal, Self, SupportsFloat
+from difflib import get_close_matches
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, ParamSpec, Self, SupportsFloat, TypeVar
 from urllib.parse import quote, urlencode
 
-from experiment_server.client.connection import Connection, pause
-from experiment_server.client.errors import ClientError, StillWaiting, StudyClosed
+from experiment_server.client.connection import (
+    ClientError,
+    Connection,
+    StillWaiting,
+    StudyClosed,
+    pause,
+)
+from experiment_server.namesake import prefer_own_analysis
 
+if TYPE_CHECKING:
+    from analysis.records.design.files import DesignSource
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 Participant = str | int
 Download = Literal["log.csv", "log.jsonl", "log.parquet", "bundle.zip", "report", "paper.zip"]
 
@@ -32,12 +50,31 @@ class Assignment:
     """pending at first; rewarded, expired, released or late for someone who returns; preview."""
 
 
+def _warns_of_misspelling(method: Callable[_P, _R]) -> Callable[_P, _R]:
+    """The server ignores a field that it doesn't know, so the caller hears of it beforehand."""
+    known = inspect.getfullargspec(method)
+
+    @wraps(method)
+    def call(*values: _P.args, **named: _P.kwargs) -> _R:
+        for name in sorted(named.keys() - {*known.args, *known.kwonlyargs}):
+            del named[name]
+            meant = get_close_matches(name, known.kwonlyargs, 1) or known.kwonlyargs
+            message = f"{method.__name__}() ignores {name!r}. Did you mean {' or '.join(meant)}?"
+            warnings.warn(message, stacklevel=2)
+        return method(*values, **named)
+
+    return call
+
+
 class Client:
     """Talks to the server at `url` with a study key, or with the admin token for every call.
 
     A call that meets a lost connection, a timeout or a busy server is made again, up to `retries`
     times and with growing pauses: about 40 seconds in all by default.
     """
+
+    names_flags = False
+    """Whether advice on reading a file names the command line's flags, and not arguments."""
 
     def __init__(self, url: str, key: str, *, timeout: float = 10.0, retries: int = 9) -> None:
         self._connection = Connection(url, key, timeout, retries)
@@ -105,16 +142,42 @@ class Client:
         """Give a pending place to somebody else. Gives the assignment's status afterwards."""
         return self._act(study, "release", assignment=assignment, participant=participant)
 
+    @_warns_of_misspelling
     def assign_file(
-        self, study: str, roster: bytes, *, xlsx: bool = False, **options: str | None
+        self,
+        study: str,
+        roster: bytes,
+        *,
+        xlsx: bool = False,
+        participant: str | None = None,
+        sheet: str | None = None,
+        decimal: str | None = None,
+        missing: str | None = None,
+        encoding: str | None = None,
     ) -> dict[str, Any]:
         """Assign everyone in a table, or nobody. The reply's `file` is the table with the arms."""
-        reply = self._upload(study, "roster", roster, format="xlsx" if xlsx else "csv", **options)
+        options = {"sheet": sheet, "decimal": decimal, "missing": missing, "encoding": encoding}
+        options |= {"participant": participant, "format": "xlsx" if xlsx else "csv"}
+        reply = self._upload(study, "roster", roster, options)
         return {**reply, "file": base64.b64decode(self._field(reply, "file"))}
 
-    def reward_file(self, study: str, table: bytes, **options: str | None) -> dict[str, Any]:
+    @_warns_of_misspelling
+    def reward_file(
+        self,
+        study: str,
+        table: bytes,
+        *,
+        participant: str | None = None,
+        reward: str | None = None,
+        sheet: str | None = None,
+        decimal: str | None = None,
+        missing: str | None = None,
+        encoding: str | None = None,
+    ) -> dict[str, Any]:
         """Take all the rewards and outcomes in a table, or none. Gives the rows' counts."""
-        return self._upload(study, "rewards", table, **options)
+        options = {"sheet": sheet, "decimal": decimal, "missing": missing, "encoding": encoding}
+        options |= {"participant": participant, "reward": reward}
+        return self._upload(study, "rewards", table, options)
 
     def next(self, study: str, *, after: int | None = None) -> dict[str, Any]:
         """Open the wave that follows `after`, by default the open one. Gives the status."""
@@ -122,18 +185,31 @@ class Client:
         after = self._field(self.status(study), "batch") if after is None else after
         return self._post(study, "next", after=after)
 
-    def create(self, design: Mapping[str, Any]) -> dict[str, Any]:
-        """Start sealing a new study. The reply holds its `key`, which is shown only this once."""
-        return self._connection.call(
-            "POST", "/v1/studies", dict(design), repeatable=False, patience=60.0
-        )
+    def create(
+        self, design: "DesignSource", images: Mapping[Path, bytes] | None = None
+    ) -> dict[str, Any]:
+        """Start sealing a new study. The reply holds its `key`, which is shown only this once.
+
+        `design` is a loaded design, a mapping or a file's path. A file brings its own `images`.
+        """
+        if isinstance(design, str | os.PathLike):
+            prefer_own_analysis()
+            from analysis.records.design.files import load_with_images
+
+            design, images = load_with_images(Path(design))
+        for path, data in (images or {}).items():
+            try:
+                self.upload_image(data)
+            except ClientError as error:
+                if error.code == "invalid_image":
+                    error.args = (f"{path}: {error}",)
+                raise
+        body = design.to_dict() if hasattr(design, "to_dict") else dict(design)
+        return self._connection.call("POST", "/v1/studies", body, repeatable=False, patience=60.0)
 
     def upload_image(self, data: bytes) -> str:
         """Send an image for the hosted page. Gives its name, for a design's `content.ARM.image`."""
-        if not isinstance(data, bytes):
-            raise ClientError("Give the file's contents: Path(name).read_bytes().", "bad_argument")
-        reply = self._connection.call("POST", "/v1/images", data, patience=_LONG_PATIENCE)
-        return str(self._field(reply, "image"))
+        return str(self._field(self._send_file("/v1/images", data), "image"))
 
     def studies(self) -> list[dict[str, Any]]:
         """The status of every study, newest first."""
@@ -238,11 +314,32 @@ class Client:
         path = _path(study, "prolific", *action)
         return self._connection.call(method, path, body, patience=_PROLIFIC_PATIENCE)
 
-    def _upload(self, study: str, route: str, data: bytes, **options: str | None) -> dict[str, Any]:
+    def _upload(
+        self, study: str, route: str, data: bytes, options: Mapping[str, str | None]
+    ) -> dict[str, Any]:
+        query = urlencode({name: value for name, value in options.items() if value is not None})
+        try:
+            reply = self._send_file(f"{_path(study, route)}?{query}", data)
+        except ClientError as error:
+            error.args = (self._worded(str(error), options),)
+            error.rows = [{**r, "message": self._worded(r["message"], options)} for r in error.rows]
+            raise
+        for warning in reply.get("warnings", ()):
+            warning["message"] = self._worded(warning["message"], options)
+        return reply
+
+    def _worded(self, message: str, arguments: Collection[str]) -> str:
+        if "--" in message and not self.names_flags:
+            with suppress(ImportError):  # the wording is no reason to lose a reply
+                prefer_own_analysis()
+                from analysis.records.arguments import for_python
+
+                return for_python(message, arguments)
+        return message
+
+    def _send_file(self, path: str, data: bytes) -> dict[str, Any]:
         if not isinstance(data, bytes):
             raise ClientError("Give the file's contents: Path(name).read_bytes().", "bad_argument")
-        query = urlencode({name: value for name, value in options.items() if value is not None})
-        path = f"{_path(study, route)}?{query}"
         return self._connection.call("POST", path, data, patience=_LONG_PATIENCE)
 
     def _post(self, study: str, action: str, **fields: object) -> dict[str, Any]:

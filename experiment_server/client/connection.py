@@ -1,11 +1,11 @@
-"""One HTTP call, repeated for as long as that is safe and might help."""
+"""One HTTP call, repeated for as long as that is safe and might help, and what it can raise."""
 
 import ipaddress
 import json
 import random
 import re
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from decimal import Decimal
 from email.utils import parsedate_to_datetime
@@ -13,8 +13,6 @@ from typing import Any
 from uuid import UUID
 
 import httpx
-
-from experiment_server.client.errors import ClientError
 
 _FIRST_PAUSE = 0.25
 _LONGEST_PAUSE = 8.0
@@ -24,6 +22,42 @@ _TURNED_AWAY = (408, 429)
 # 503 is among these: a database that stopped answering may still have committed.
 _FAILED_UNDERWAY = (500, 502, 503, 504)
 _NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
+
+
+class ClientError(Exception):
+    """A call that failed for good. The message names the cause and the remedy.
+
+    `code` is the server's error code, or one of the client's own: `unreachable` (nothing was
+    sent), `unanswered` (it may have taken effect), `bad_reply`, `bad_argument`, `closed`,
+    `waiting`. `status` is the HTTP status of a refusal. For a table, `rows` has the `row`,
+    `code` and `message` of the first 100 bad ones, and `bad_rows` counts them all.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        code: str = "",
+        status: int | None = None,
+        rows: Sequence[Mapping[str, Any]] = (),
+        bad_rows: int | None = None,
+    ) -> None:
+        super().__init__(message)
+        self.code = code
+        self.status = status
+        self.rows = rows
+        self.bad_rows = len(rows) if bad_rows is None else bad_rows
+
+
+class StudyClosed(ClientError):
+    """The study takes no new participants."""
+
+
+class StillWaiting(ClientError):
+    """No place came free in the time allowed. Ask again after `retry_after` seconds."""
+
+    def __init__(self, message: str, retry_after: float = 1.0) -> None:
+        super().__init__(message, "waiting")
+        self.retry_after = retry_after
 
 
 class Connection:

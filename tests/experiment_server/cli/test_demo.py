@@ -19,8 +19,7 @@ from analysis.mathematics.sealing.preflight import check_design
 from analysis.mathematics.simulation.world import World
 from analysis.presentation.layout.text import to_text
 from analysis.presentation.report.summary import headline
-from experiment_server.cli.demo.crowd import FREQUENCIES
-from experiment_server.cli.demo.studies import demo_design
+from experiment_server.cli.demo import FREQUENCIES, demo_design
 from experiment_server.client import Client
 
 

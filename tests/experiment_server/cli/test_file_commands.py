@@ -43,7 +43,9 @@ def test_analyze_says_which_column_it_took_for_what(armwise, log):
 
 def test_every_reading_option_is_a_flag_that_reaches_the_reader(armwise, monkeypatch):
     given, received = {field.name: f"my {field.name}" for field in fields(ReadOptions)}, {}
-    monkeypatch.setattr(analysis, "analyze", lambda *_, progress, **flags: received.update(flags))
+    monkeypatch.setattr(
+        "analysis.public.results.analyze", lambda *_, progress, **flags: received.update(flags)
+    )
     flags = (f"--{k.replace('_', '-')}={v}" for k, v in given.items())
     armwise("analyze", "log.csv", "--lower-is-better", *flags)
     assert received.pop("lower_is_better") is True

@@ -1,27 +1,50 @@
-"""The demo's two studies: one run to its report, and one left open."""
+"""`armwise demo`: a study run to its report and one left open, with a simulated crowd.
+
+Run as a module, this file is the child process that serves them.
+"""
 
 import json
+import math
 import random
+import re
+import secrets
+import signal
+import subprocess
+import sys
+import tempfile
 import time
 import zipfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
-import analysis
 from analysis.presentation.layout.blocks import Facts, Paragraph
 from analysis.presentation.layout.files import write_whole
 from analysis.presentation.layout.formats import number
-from analysis.presentation.report.summary import headline
 from analysis.records.design import PAPER, Design, parse_toml, recommended, revise
 from analysis.records.errors import ArmwiseError
 from analysis.records.progress import Progress
-from experiment_server.cli.demo.crowd import CREDIT, TRUE_EFFECT, take_part
-from experiment_server.cli.demo.server import Server, throwaway_server
+from experiment_server.cli.connection import wait_for_job
 from experiment_server.cli.output import progress_bar, say, show_blocks
-from experiment_server.cli.waiting import wait_for_job
 from experiment_server.client import Client, ClientError, StudyClosed
+from experiment_server.processes import start_child, when_parent_ends
+
+CREDIT = (
+    "The crowd is simulated. Its ratings are drawn from those that MTurk workers gave two real "
+    "text messages, counted from Nina Deliu's public repository nina-DL/MultinomialTS."
+)
+# How many workers gave each rating from 1 to 7.
+FREQUENCIES = {
+    "control": (4, 3, 1, 3, 17, 14, 10),
+    "reframe": (0, 1, 1, 3, 12, 26, 14),
+}
+_RATINGS = range(1, 8)
+TRUE_EFFECT = fmean(_RATINGS, FREQUENCIES["reframe"]) - fmean(_RATINGS, FREQUENCIES["control"])
+
 
 _BUNDLE, _LOG, _REPORT = "bundle.zip", "log.csv", "report.html"
 
@@ -29,10 +52,21 @@ _BUNDLE, _LOG, _REPORT = "bundle.zip", "log.csv", "report.html"
 _OPEN_STUDY = "live-study"
 _HEAD_START, _LEFT_FREE = 45, 15
 _SECONDS_BETWEEN_ARRIVALS = 4.0
+_SECONDS_TO_START = 180
+_SECONDS_TO_STOP = 30
+
+
+@dataclass(frozen=True)
+class Server:
+    """A running server."""
+
+    url: str
+    token: str
+    process: "subprocess.Popen[bytes]"
 
 
 def demo_design(paper: bool) -> Design:
-    text = resources.files(__package__).joinpath("design.toml").read_text("utf-8")
+    text = resources.files(__package__).joinpath("demo.toml").read_text("utf-8")
     return revise(parse_toml(text), **(PAPER if paper else recommended(2)))
 
 
@@ -82,9 +116,16 @@ def _identity(design: dict[str, Any]) -> tuple[object, object]:
     return design["name"], design["page"]["consent"]
 
 
+def take_part(client: Client, study: str, number: int, chance: random.Random) -> None:
+    """One participant gets an arm, waiting as long as it takes, and rates its message."""
+    assignment = client.assign(study, f"simulated-{number + 1:03}", wait=math.inf)
+    [rating] = chance.choices(_RATINGS, FREQUENCIES[assignment.arm])
+    client.reward(study, rating, assignment=assignment.assignment)
+
+
 def _launch(admin: Client, design: Design, people: int, progress: Progress) -> str:
     """Seal a study and send its first participants through. Gives its key."""
-    key: str = admin.create(design.to_dict())["key"]
+    key: str = admin.create(design)["key"]
     wait_for_job(admin, design.name, "seal", progress)
     chance = random.Random()
     with Client(admin.url, key) as caller:
@@ -95,11 +136,14 @@ def _launch(admin: Client, design: Design, people: int, progress: Progress) -> s
 
 
 def _finished_study(admin: Client, design: Design, out: Path) -> None:
+    from analysis.presentation.report.summary import headline
+    from analysis.public.results import analyze
+
     with progress_bar() as progress:
         _launch(admin, design, design.participants, progress)
         progress("Analysing the study", 0)
         bundle = b"".join(admin.download(design.name, "bundle.zip"))
-        results = analysis.analyze(bundle, progress=progress)
+        results = analyze(bundle, progress=progress)
         wait_for_job(admin, design.name, "report", progress)
     # Written last, so that Ctrl-C doesn't leave the files of two runs side by side.
     write_whole(out / _BUNDLE, bundle)
@@ -148,3 +192,40 @@ def _open_study(server: Server, admin: Client, design: Design) -> None:
             say(f"The simulated crowd has stopped. {error}")
     server.process.wait()
     raise ArmwiseError("The demo's server has stopped.")
+
+
+@contextmanager
+def throwaway_server() -> Iterator[Server]:
+    """A server on a free loopback port, with a database of its own that is erased afterwards."""
+    token = secrets.token_urlsafe(18)
+    variables = {"ARMWISE_ADMIN_TOKEN": token, "ARMWISE_PORT": "0", "PYTHONIOENCODING": "utf-8"}
+    with tempfile.TemporaryDirectory(prefix="armwise-demo-", ignore_cleanup_errors=True) as folder:
+        log = Path(folder, "server.log")
+        with log.open("wb") as output:
+            process = start_child(__name__, folder=Path(folder), variables=variables, output=output)
+        try:
+            yield Server(_address(process, log), token, process)
+        finally:
+            try:
+                process.communicate(timeout=_SECONDS_TO_STOP)  # closes its standard input
+            except (subprocess.TimeoutExpired, KeyboardInterrupt):
+                process.kill()
+                process.wait()
+
+
+def _address(process: "subprocess.Popen[bytes]", log: Path) -> str:
+    deadline = time.monotonic() + _SECONDS_TO_START
+    while process.poll() is None and time.monotonic() < deadline:
+        if found := re.search(r"serving at (http://\S+)\s", log.read_text("utf-8", "replace")):
+            return found[1]
+        time.sleep(0.05)
+    last_words = log.read_text("utf-8", "replace").strip().rpartition("\n")[2]
+    raise ArmwiseError(f"The demo's server did not start. {last_words}")
+
+
+if __name__ == "__main__":
+    from experiment_server.serving import serve
+
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # through every `finally`
+    when_parent_ends(lambda: signal.raise_signal(signal.SIGTERM))
+    serve(None, None, None, None)

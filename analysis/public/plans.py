@@ -1,11 +1,12 @@
-"""`plan`: from a design to a plan that prints itself and writes its files."""
+"""`plan` and `reproduce`: simulations whose results print themselves and write their files."""
 
 import os
+import tempfile
 from concurrent.futures import Executor
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import asdict, fields, is_dataclass, replace
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from analysis.mathematics.planning import trade_off as grid
 from analysis.mathematics.planning.budget import Budget, checked_simulations, whole_number
@@ -21,6 +22,8 @@ from analysis.mathematics.planning.variants import (
     variant,
     with_policy,
 )
+from analysis.mathematics.reproduction.claims import Reproduction, claims
+from analysis.mathematics.reproduction.experiments import EXPERIMENTS
 from analysis.mathematics.sealing.preflight import check_design
 from analysis.mathematics.statistics import statistics_of
 from analysis.presentation.layout.files import write_whole
@@ -32,6 +35,11 @@ from analysis.records.design.files import DesignSource
 from analysis.records.errors import ArmwiseError
 from analysis.records.progress import Progress, silent
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_SIMULATIONS = 1_000_000
+
 
 class PrintedPlan(Plan):
     """A plan that shows and saves itself. Only the methods that need them load the libraries."""
@@ -39,6 +47,12 @@ class PrintedPlan(Plan):
     def to_dict(self) -> dict[str, Any]:
         """What `armwise plan --json` prints. A figure's standard error is in `<name>_se`."""
         return _fields(self)
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each test, with its error rates and power. `primary` marks the design's."""
+        import pandas as pd
+
+        return pd.DataFrame(_fields(t) | {"primary": t == self.primary} for t in self.tests)
 
     def write_report(self, path: str | os.PathLike[str]) -> Path:
         """Write the plan as one self-contained HTML page."""
@@ -61,7 +75,7 @@ class PrintedPlan(Plan):
         if self.best_design is None:
             raise ArmwiseError(
                 f"No design that was tried has a power of {self.sample_size.wanted_power:g}, so "
-                f"{path} was not written. Follow the plan's advice, or raise --max-participants."
+                f"{path} was not written. Follow the plan's advice."
             )
         return write_whole(path, design_to_toml(self.best_design))
 
@@ -174,3 +188,52 @@ def _plain(value: Any) -> Any:
     if is_dataclass(value):
         return _fields(value)
     return float(value) if isinstance(value, float) else value
+
+
+class PrintedReproduction(Reproduction):
+    """A comparison that prints as its table."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def __repr__(self) -> str:
+        from analysis.presentation.reproduction.page import comparison
+
+        return to_text(comparison(self))
+
+
+def reproduce(
+    out: str | os.PathLike[str],
+    simulations: int,
+    seed: int = 0,
+    executor: Executor | None = None,
+    progress: Progress = silent,
+) -> PrintedReproduction:
+    """Nothing in `out` is replaced until everything has been simulated and drawn."""
+    from analysis.presentation.reproduction.page import files
+
+    studies = checked_simulations(simulations, _MOST_SIMULATIONS)
+    budget = Budget(studies, studies, 0, whole_number("seed", seed), executor)
+    try:  # found out before the simulations, not after them
+        Path(out).mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+    except OSError as error:
+        raise ArmwiseError(
+            f"Can't write into the folder {out}: {error.strerror}. Give another with --out."
+        ) from None
+
+    def during(step: str, index: int) -> Budget:
+        done = index / (len(EXPERIMENTS) + 2)
+        progress(step, done)
+        return replace(budget, progress=lambda *_: progress(step, done))
+
+    tables = {
+        run.__name__: list(run(during(f"Simulating {run.__name__}.csv", index)))
+        for index, run in enumerate(EXPERIMENTS)
+    }
+    compared = claims(tables, during("Comparing with the paper", len(EXPERIMENTS)))
+    found = PrintedReproduction(compared, studies, budget.seed)
+    during("Drawing", len(EXPERIMENTS) + 1)
+    for name, content in list(files(found, tables)):
+        write_whole(Path(out, name), content)
+    return found

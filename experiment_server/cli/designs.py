@@ -1,13 +1,13 @@
-"""`plan` and `reproduce`: simulations, with no server."""
+"""Commands for the time before a study: `demo`, `init`, `plan` and `reproduce`."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-import analysis
+from analysis.presentation.layout.files import write_whole
 from analysis.records.errors import ArmwiseError
-from experiment_server.cli.output import JsonFlag, progress_bar, refuse_overwrite, show, tell
+from experiment_server.cli.output import JsonFlag, progress_bar, refuse_overwrite, say, show, tell
 
 _BUDGET = "How much to simulate, and where"
 
@@ -27,8 +27,41 @@ Workers = Annotated[
 Scheduler = Annotated[str | None, _budget("Run on this Dask cluster.", "ADDRESS")]
 
 
+def demo(
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where to leave the report, log and bundle.")
+    ] = Path("armwise-demo"),
+    serve: Annotated[
+        bool,
+        typer.Option("--serve", help="Then keep serving, with a study to watch and take part in."),
+    ] = False,
+    paper: Annotated[
+        bool, typer.Option("--paper", help="Follow the protocol of the AP-test's paper.")
+    ] = False,
+) -> None:
+    """Run a whole study on a local server, with a simulated crowd."""
+    from experiment_server.cli.demo import run_demo
+
+    run_demo(out, serve, paper)
+
+
+def init(
+    file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("design.toml"),
+    paper: Annotated[
+        bool, typer.Option("--paper", help="Write the protocol of the AP-test's paper instead.")
+    ] = False,
+) -> None:
+    """Write the recommended design, with comments, to start from."""
+    from analysis.records.design import template
+
+    if file.exists() or file.is_symlink():
+        raise ArmwiseError(f"{file} is there already. Name another file: armwise init FILE.")
+    write_whole(file, template(paper))
+    say(f"Wrote {file}. Edit it, try it with `armwise plan`, then seal it with `armwise create`.")
+
+
 def plan(
-    design: Annotated[Path, typer.Argument(help="The design file.", show_default=False)],
+    design: Annotated[Path, typer.Argument(help="The design file.")],
     power: Annotated[
         float | None, typer.Option(metavar="P", help="Find the smallest study with this power.")
     ] = None,
@@ -56,7 +89,8 @@ def plan(
 ) -> None:
     """Simulate a design: its false-positive rate, its power, and what participants gain."""
     from analysis.mathematics.planning.executors import open_executor
-    from analysis.public.planning import plot_format
+    from analysis.public import plans
+    from analysis.records.design import load_design
 
     # Whatever can be refused is refused before the simulations.
     targets = [path for path in (report, plot, best_design) if path]
@@ -67,13 +101,13 @@ def plan(
     if len({target.resolve() for target in targets}) < len(targets):
         raise ArmwiseError("--report, --plot and --best-design each need a file of their own.")
     if plot:
-        plot_format(plot)
+        plans.plot_format(plot)
     if best_design and power is None:
         raise ArmwiseError("--best-design depends on the power that you want. Add --power 0.8.")
-    checked = analysis.load_design(design)
+    checked = load_design(design)
 
     with open_executor(workers, scheduler) as executor, progress_bar() as progress:
-        found = analysis.plan(
+        found = plans.plan(
             checked,
             power=power,
             max_participants=max_participants,
@@ -106,9 +140,9 @@ def reproduce(
 ) -> None:
     """Run the experiments of the AP-test's paper, and set its figures beside ours."""
     from analysis.mathematics.planning.executors import open_executor
-    from analysis.public.reproducing import reproduce as run_experiments
+    from analysis.public import plans
 
     with open_executor(workers, scheduler) as executor, progress_bar() as progress:
-        found = run_experiments(out, simulations, seed, executor, progress)
+        found = plans.reproduce(out, simulations, seed, executor, progress)
     show(found, as_json)
     tell(f"Wrote the figures, their CSVs and index.html to {out}.")

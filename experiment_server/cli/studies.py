@@ -1,17 +1,22 @@
-"""Commands on a study that exists: watching it, steering it, and its participants."""
+"""Commands that run the server and its studies: creating, steering and looking after them."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from analysis.presentation.layout.blocks import Facts, Warnings
+from analysis.presentation.layout.formats import error_rate, exact
 from analysis.records.errors import ArmwiseError
 from experiment_server.cli import status_blocks
-from experiment_server.cli.connecting import Study, Url, connect
+from experiment_server.cli.connection import Study, Url, connect, if_in_doubt, wait_for_job
 from experiment_server.cli.output import (
     JsonFlag,
     YesFlag,
+    answer,
     confirm,
     is_interactive,
+    progress_bar,
     say,
     show_blocks,
     show_json,
@@ -19,7 +24,18 @@ from experiment_server.cli.output import (
 )
 from experiment_server.keys import page_path
 
-Participant = Annotated[str, typer.Argument(help="The participant's id.", show_default=False)]
+if TYPE_CHECKING:
+    from analysis.records.design import Design
+
+Participant = Annotated[str, typer.Argument(help="The participant's id.")]
+Database = Annotated[
+    str | None,
+    typer.Option(
+        metavar="URL",
+        help="A SQLite file, or a postgresql:// URL.",
+        show_default="ARMWISE_DB, or armwise.db",
+    ),
+]
 
 _UNDECLARED = (
     "Closing early after a look at the results makes false findings likelier. So the verdict "
@@ -31,6 +47,103 @@ _DECLARED = (
     "You declare that the results played no part in closing early. The planned test will decide, "
     "and the report will quote your reason."
 )
+
+
+def serve(
+    host: Annotated[
+        str | None,
+        typer.Option(help="The address to listen on.", show_default="ARMWISE_HOST, or 127.0.0.1"),
+    ] = None,
+    port: Annotated[
+        int | None,
+        typer.Option(
+            min=0, max=65535, help="0 takes a free one.", show_default="ARMWISE_PORT, or 8000"
+        ),
+    ] = None,
+    db: Database = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            help="Processes. More than one needs PostgreSQL.",
+            show_default="ARMWISE_WORKERS, or 1",
+        ),
+    ] = None,
+) -> None:
+    """Run the server: the API, the dashboard and the hosted participant pages."""
+    from experiment_server import serving
+
+    serving.serve(host, port, db, workers)
+
+
+def backup(
+    file: Annotated[Path, typer.Argument(help="Where to write the copy.")], db: Database = None
+) -> None:
+    """Copy a SQLite database consistently, also while the server runs."""
+    from experiment_server.store import backup as store
+
+    store.backup(db, file)
+    say(f"Wrote {file}.")
+
+
+def create(
+    design: Annotated[Path, typer.Argument(help="The design file.")],
+    url: Url = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Seal a design on the server and open its study."""
+    from analysis.records.design.files import load_with_images
+
+    checked, images = load_with_images(design)
+    name = checked.name
+    remedy = f"If {name} was created, `armwise rotate-key {name}` gives it a key."
+    with connect(url) as client:
+        with if_in_doubt(["unanswered"], remedy):
+            study = client.create(checked, images)
+        # The server keeps only the key's hash, so it goes out whatever happens to the wait.
+        try:
+            if not as_json:
+                say(f"Created {name}. Keep its study key, which is shown only this once:")
+                say(f"\n  {study['key']}\n")
+            with progress_bar() as progress:
+                study |= wait_for_job(client, name, "seal", progress)
+            if study["fingerprint"] is None:
+                raise ArmwiseError(f"{name} was closed before it was sealed.")
+        except (KeyboardInterrupt, SystemExit):
+            tell(f"The server goes on sealing. `armwise status {name}` will show the fingerprint.")
+            raise
+        finally:
+            if as_json:
+                show_json(study)
+        if not as_json:
+            _present(client.url, checked, study)
+
+
+def _present(url: str, design: "Design", study: dict[str, Any]) -> None:
+    from analysis.mathematics.statistics import STATISTICS
+
+    test = design.test
+    rule = f", rule {test.rule}" if STATISTICS[test.statistic].discrete else ""
+    size = error_rate(study["size"]) + (" per arm" if len(design.arms) > 2 else "")
+    facts = [
+        ("Fingerprint", study["fingerprint"]),
+        (
+            "Primary test",
+            f"{test.statistic} against the {test.null} null, "
+            f"{'two' if test.two_sided else 'one'}-sided at {exact(test.alpha)}{rule}",
+        ),
+        ("False-positive rate", f"at most {size}" if test.null == "replay" else size),
+        ("Dashboard", f"{url}/studies/{design.name}"),
+    ]
+    if design.page:
+        facts.append(("Participants", url + page_path(design.name, study.get("link_secret"))))
+    show_blocks([Facts(facts), Warnings([warning["message"] for warning in study["warnings"]])])
+    say(
+        "\nThe study is open. Put the fingerprint in your preregistration.\n"
+        "This preview call takes no place; a real call leaves out preview=true:\n\n"
+        f'  curl {url}/v1/studies/{design.name}/assign -H "Authorization: Bearer {study["key"]}" '
+        "-d participant=test-1 -d preview=true"
+    )
 
 
 def status(
@@ -54,13 +167,15 @@ def status(
 def pause(study: Study, url: Url = None, as_json: JsonFlag = False) -> None:
     """Tell newcomers to wait. Rewards are still taken."""
     with connect(url) as client:
-        _report_state(client.pause(study), as_json)
+        reply = client.pause(study)
+    answer(reply, as_json, status_blocks.headline(reply))
 
 
 def resume(study: Study, url: Url = None, as_json: JsonFlag = False) -> None:
     """Take newcomers again after a pause."""
     with connect(url) as client:
-        _report_state(client.resume(study), as_json)
+        reply = client.resume(study)
+    answer(reply, as_json, status_blocks.headline(reply))
 
 
 def close(
@@ -89,7 +204,8 @@ def close(
                 f"{before['pending']:,} pending. It can't be reopened. Close it?",
                 yes,
             )
-        _report_state(client.close(study, reason), as_json)
+        reply = client.close(study, reason)
+    answer(reply, as_json, status_blocks.headline(reply))
 
 
 def delete(study: Study, url: Url = None, yes: YesFlag = False) -> None:
@@ -128,10 +244,7 @@ def rotate_link(
         confirm(f"The old link to {study} stops letting people in, wherever it is. Go on?", yes)
         secret = client.rotate_link(study)
     link = client.url + page_path(study, secret)
-    if as_json:
-        show_json({"name": study, "link_secret": secret, "link": link})
-    else:
-        say(link)
+    answer({"name": study, "link_secret": secret, "link": link}, as_json, link)
 
 
 def rotate_key(
@@ -141,16 +254,13 @@ def rotate_key(
     with connect(url) as client:
         confirm(f"Every caller of {study} is refused until it has the new key. Go on?", yes)
         key = client.rotate_key(study)
-    if as_json:
-        show_json({"name": study, "key": key})
-    else:
-        say(key)
+    answer({"name": study, "key": key}, as_json, key)
 
 
 def exclude(
     study: Study,
     participants: Annotated[list[str], typer.Argument(help="One id or several.")],
-    reason: Annotated[str, typer.Option(help="Why. The report states it.", show_default=False)],
+    reason: Annotated[str, typer.Option(help="Why. The report states it.")],
     url: Url = None,
 ) -> None:
     """Have the report also show the analysis without these participants."""
@@ -180,10 +290,3 @@ def forget(study: Study, participant: Participant, url: Url = None, yes: YesFlag
         "The id is erased, with any covariates, outcomes, answers and reason for exclusion. "
         "Exports and backups made earlier still hold them."
     )
-
-
-def _report_state(reply: status_blocks.Status, as_json: bool) -> None:
-    if as_json:
-        show_json(reply)
-    else:
-        say(status_blocks.headline(reply))

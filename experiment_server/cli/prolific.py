@@ -1,4 +1,4 @@
-"""`armwise prolific`: a study's counterpart on Prolific."""
+"""Recruit on Prolific. Armwise never publishes, approves or pays there."""
 
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
@@ -6,18 +6,12 @@ from typing import Annotated, Any
 import typer
 
 from analysis.presentation.layout.blocks import Block, Facts, Paragraph, Table, Warnings
-from experiment_server.cli.connecting import Study, Url, connect
+from experiment_server.cli.connection import Study, Url, connect
 from experiment_server.cli.output import JsonFlag, say, show_blocks, show_json
 
-app = typer.Typer(
-    name="prolific",
-    help="Recruit on Prolific. Armwise never publishes, approves or pays there.",
-    no_args_is_help=True,
-)
 _GROUPS = {"look": "Need a look", "ready": "Ready to approve", "other": "Everybody else"}
 
 
-@app.command()
 def draft(
     study: Study,
     minutes: Annotated[int, typer.Option(help="How long the study takes.")],
@@ -53,7 +47,6 @@ def draft(
     _present(study, reply, as_json)
 
 
-@app.command()
 def link(
     study: Study,
     id: Annotated[str, typer.Argument(help="The id on Prolific, or the address of its page.")],
@@ -65,14 +58,12 @@ def link(
         _present(study, client.prolific_link(study, id), as_json)
 
 
-@app.command()
 def status(study: Study, url: Url = None, as_json: JsonFlag = False) -> None:
     """List everybody with both statuses and their code, those who need a look first."""
     with connect(url) as client:
         _present(study, client.prolific_status(study), as_json)
 
 
-@app.command()
 def unlink(study: Study, url: Url = None) -> None:
     """Stop checking ids and freeing places. Nothing changes on Prolific."""
     with connect(url) as client:

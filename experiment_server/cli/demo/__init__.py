@@ -1,1 +1,0 @@
-"""`armwise demo`: a whole study on a real server, with a simulated crowd."""
