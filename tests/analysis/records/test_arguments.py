@@ -50,7 +50,7 @@ def test_no_message_of_the_analysis_has_its_next_word_taken_for_a_value():
 def test_errors_warnings_and_reasons_reach_python_without_flags():
     with pytest.raises(analysis.ArmwiseError, match=r"^`date_order` must be"):
         analysis.analyze(b"arm,reward\na,1\n", date_order="us")
-    results = analysis.analyze(b"arm,reward\nx,1\ny,2\nx,2\ny,4\n")
+    results = analysis.analyze(b"arm,reward\n" + b"x,1\ny,2\nx,2\ny,4\n" * 3)
     assert any("with `control`" in warning.message for warning in results.warnings)
     assert any("with `probability`" in (test.reason or "") for test in results.tests)
     assert not re.search(r"--[a-z]", f"{results}{results.to_dict()}")
