@@ -3,7 +3,7 @@
 import os
 import sys
 
-from experiment_server.client import Client, ClientError
+from armwise import Client, ClientError
 
 study = os.environ["STUDY"]
 

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from analysis.records.arrays import Bools
+if TYPE_CHECKING:  # reading a design loads no NumPy
+    from analysis.records.arrays import Bools
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +20,7 @@ class Hypothesis:
     """1 looks only for a contrast above 0."""
     outcome: str | None = None
     """None for the reward."""
-    rows: Bools | None = None
+    rows: "Bools | None" = None
     """(N,) the rows of the log that it is about; None for all."""
 
     @property

@@ -52,8 +52,8 @@ def _seal() -> None:
 
 
 def _report() -> None:
-    from analysis import analyze, write_report
     from analysis.presentation.report.paper import paper_archive
+    from analysis.public.results import analyze, write_report
 
     # The same call as a stranger with the bundle would make, so the two can't differ.
     progress = _Progress()

@@ -7,7 +7,7 @@ from fastapi import Response
 
 from analysis.mathematics.planning.results import Plan
 from analysis.presentation.layout.formats import margin
-from analysis.public.planning import plan
+from analysis.public.plans import plan
 from analysis.records.design import Design, design_to_toml
 from analysis.records.errors import ArmwiseError
 from experiment_server.web.dashboard.form.labels import label

@@ -40,7 +40,7 @@ def test_an_altered_bundle_is_not_analysed(study, bundle):
         (with_lines(bundle, range(2, 16)), "missing"),
         (study.bundle(rows), "the seed draws 'reframe'"),
     ]:
-        with pytest.raises(BundleError, match=f"was altered.*{words}.*--design design.json"):
+        with pytest.raises(BundleError, match=f'was altered.*{words}.*design="design.json"'):
             analyze(changed)
 
 

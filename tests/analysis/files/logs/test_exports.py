@@ -2,7 +2,7 @@
 
 import pytest
 
-from analysis import analyze
+from analysis.public.results import analyze
 from tests.analysis.files.logs.samples import (
     advised,
     columns,
