@@ -6,8 +6,8 @@ import pytest
 import typer
 
 from analysis.records.design import parse_toml
-from analysis.records.design.parsing import SECTIONS, all_keys
-from analysis.records.design.questions import Question
+from analysis.records.design.model import KEYS, SECTIONS
+from analysis.records.design.page import Question
 from experiment_server.cli.app import app
 from experiment_server.settings import variables
 from tests.docs.pages import PAGES, ROOT, examples, page
@@ -22,7 +22,7 @@ def undocumented(names, text):
 
 def test_every_design_key_is_documented():
     tables = (*SECTIONS, "content", "covariates", "outcomes")
-    keys = (f"`[{key}]`" if key in tables else f"`{key}`" for key in all_keys())
+    keys = (f"`[{key}]`" if key in tables else f"`{key}`" for key in KEYS)
     assert undocumented(keys, page("design.md", "hosted-page.md")) == []
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from analysis.records.design import Design, limits
-from analysis.records.design.questions import Question
+from analysis.records.design.page import Question
 from analysis.records.errors import Notice
 
 

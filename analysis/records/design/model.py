@@ -1,14 +1,15 @@
-"""The shape of a design. `parse_design` makes one, with every default filled in."""
+"""The keys of a design and their defaults. `parse_design` makes one, with all filled in."""
 
 import math
+import statistics
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import Field
 
 from analysis.records.design import limits
+from analysis.records.design.keys import DERIVED, Section, Value, key, keys_of
 from analysis.records.design.page import Page
-from analysis.records.design.section import Section
 from analysis.records.hypothesis import Hypothesis, against_control
 
 # A name here registers the file of that name in mathematics/statistics or mathematics/policies.
@@ -19,24 +20,40 @@ PolicyName = Literal[
 NullName = Literal["sealed", "replay"]
 RuleName = Literal["coin", "paper", "strict", "evidence"]
 OutcomeKind = Literal["number", "binary", "text"]
-Value = Annotated[float, Field(ge=-limits.MAX_REWARD, le=limits.MAX_REWARD)]
-
-# Stands for a default that depends on other keys, until defaults.py fills it in.
-_DERIVED = 0.0
+Difference = Annotated[float, Field(gt=0, le=limits.MAX_REWARD)]
+S = TypeVar("S", bound=Section)
 
 
 class Reward(Section):
     """What is measured of each participant, and what to expect of it under the null."""
 
-    kind: Literal["gaussian", "binary"] = "gaussian"
-    mean: Value = _DERIVED
-    sd: float = Field(default=_DERIVED, ge=limits.MIN_SD, le=limits.MAX_REWARD)
-    min: Value | None = None
-    max: Value | None = None
-    higher_is_better: bool = True
-    pilot: list[Value] | None = Field(default=None, min_length=2, max_length=limits.MAX_PILOT)
-    on_timeout: Value | None = None
-    explained: float | None = Field(default=None, ge=0, le=0.99)
+    kind: Literal["gaussian", "binary"] = key(
+        "Kind of outcome",
+        "gaussian",
+        options={"gaussian": "A rating or other number", "binary": "Yes or no"},
+    )
+    mean: Value = key("Expected mean", DERIVED)
+    """Your guess, if the arms don’t differ. For yes or no, the share who say yes, such as 0.4."""
+    sd: float = key("Expected standard deviation", DERIVED, ge=limits.MIN_SD, le=limits.MAX_REWARD)
+    """A rough guess will do, such as 1.5 on a 7-point scale. Not needed for yes or no."""
+    min: Value | None = key("Lowest possible value", None)
+    """Optional. Values outside the range are refused."""
+    max: Value | None = key("Highest possible value", None)
+    higher_is_better: bool = key(
+        "Better is", True, options={"true": "Higher, or yes", "false": "Lower, or no"}
+    )
+    pilot: list[Value] | None = key(
+        default=None, min_length=2, max_length=limits.MAX_PILOT, example=[5, 6, 4, 7, 3]
+    )
+    """Real rewards to simulate from, in place of a normal curve."""
+    on_timeout: Value | None = key(
+        "Outcome of those who never answer", None, blank="they are left out"
+    )
+    """For clicks or sign-ups, where silence means no, enter 0."""
+    explained: float | None = key(
+        "Share of variance that covariates explain", None, ge=0, le=0.99, blank="0", example=0.25
+    )
+    """R², such as 0.25 for a measure that correlates 0.5 with the outcome."""
 
     @property
     def origin(self) -> float:
@@ -68,15 +85,21 @@ class Reward(Section):
         return None
 
 
-class Policy(Section):
+class PolicyChoice(Section):
     """How rewards turn into allocation probabilities."""
 
-    kind: PolicyName = "thompson"
-    prior_mean: Value = _DERIVED
-    prior_variance: float = Field(default=_DERIVED, ge=1e-30, le=1e40)
-    floor: Annotated[float, Field(ge=0)] | Literal["decaying"] = 0.0
-    burn_in: int = Field(default=0, ge=0)
-    threshold: float | None = Field(default=None, gt=0, le=limits.MAX_REWARD)
+    kind: PolicyName = key("Policy", "thompson")
+    prior_mean: Value = key("Prior mean", DERIVED, blank="the expected mean")
+    """What the policy believes before any data."""
+    prior_variance: float = key("Prior variance", DERIVED, ge=1e-30, le=1e40, blank="wide")
+    floor: Annotated[float, Field(ge=0)] | Literal["decaying"] = key(
+        "Lowest probability of an arm", 0.0, blank="0.4 ÷ the number of arms"
+    )
+    """The floor. A higher one gives more power, and fewer people get the better arm."""
+    burn_in: int = key("Equal batches at the start", 0, ge=0)
+    """The burn-in."""
+    threshold: Difference | None = key("Largest difference that counts as small", None)
+    """In the outcome’s own units."""
 
     @property
     def beta_prior(self) -> tuple[float, float]:
@@ -88,24 +111,57 @@ class Policy(Section):
 class Crowd(Section):
     """What simulations assume of the participants under flow pacing."""
 
-    lag: int = Field(default=0, ge=0, le=limits.MAX_BATCH_SIZE)
-    dropout: float = Field(default=0.0, ge=0, le=0.95)
+    lag: int = key("Arrivals during one task", 0, ge=0, le=limits.MAX_BATCH_SIZE)
+    """How many others start while one person is at work."""
+    dropout: float = key("Share who drop out", 0.0, ge=0, le=0.95)
+    """Such as 0.1."""
 
 
 class PrimaryTest(Section):
     """The test that decides the study, fixed in advance."""
 
-    statistic: StatisticName = "ap"
-    null: NullName = "sealed"
-    alpha: float = Field(default=0.05, gt=0, le=0.5)
-    rule: RuleName = "coin"
-    effect: float = Field(default=_DERIVED, gt=0, le=limits.MAX_REWARD)
-    two_sided: bool = False
-    simulations: int = Field(default=100_000, ge=1, le=limits.MAX_SIMULATIONS)
+    statistic: StatisticName = key("Statistic", "ap")
+    null: NullName = key(
+        "Null distribution",
+        "sealed",
+        options={
+            "replay": "Replayed from the study’s own data",
+            "sealed": "Simulated from your guesses",
+        },
+    )
+    alpha: float = key("Significance level", 0.05, gt=0, le=0.5)
+    rule: RuleName = key(
+        "Ties in the AP-test",
+        "coin",
+        options={
+            "evidence": "Ranked by the evidence",
+            "coin": "Settled by a coin",
+            "paper": "Rejected, as in its paper",
+            "strict": "Never rejected",
+        },
+    )
+    """Every report has the AP-test beside the main one."""
+    effect: Difference = key(
+        "Smallest difference worth finding", DERIVED, blank="0.3 × the standard deviation"
+    )
+    """Between an arm and the control, in the outcome’s own units."""
+    two_sided: bool = key(
+        "Sides", False, options={"true": "Two: better or worse", "false": "One: better only"}
+    )
+    simulations: int = key("Simulations", 100_000, ge=1, le=limits.MAX_SIMULATIONS)
     aw_aipw_weights: Literal["sqrt", "two_point"] = "sqrt"
     aw_aipw_covariance: bool = False
-    comparison: Literal["global", "pairwise"] = "global"
-    stop_early: bool = False
+    comparison: Literal["global", "pairwise"] = key(
+        "With three arms or more",
+        "global",
+        options={
+            "pairwise": "Test each arm against the control",
+            "global": "Test that all arms are equal",
+        },
+        later=True,
+    )
+    stop_early: bool = key("Stop early once the evidence is strong", False, later=True)
+    """A large effect then needs fewer people. The test allows for it."""
 
 
 @dataclass(frozen=True)
@@ -126,20 +182,37 @@ class Stage:
 class Design(Section):
     """A whole study, as the researcher describes it."""
 
-    name: str
-    arms: list[str] = Field(min_length=2, max_length=limits.MAX_ARMS)
-    batches: int = Field(ge=1, le=limits.MAX_BATCHES)
-    batch_size: int = Field(ge=1, le=limits.MAX_BATCH_SIZE)
-    pacing: Literal["wait", "flow", "waves"] = "wait"
-    reward_timeout: float | None = Field(default=1800.0, gt=0, le=limits.MAX_TIMEOUT)
-    """None, for never, under waves only."""
-    max_pending: int | None = Field(default=None, ge=1, le=limits.MAX_PARTICIPANTS)
+    name: str = key("Name of the study")
+    """Letters, digits and hyphens, such as mood-messages. Participants see it in the link."""
+    arms: list[str] = key(min_length=2, max_length=limits.MAX_ARMS)
+    batches: int = key(ge=1, le=limits.MAX_BATCHES)
+    batch_size: int = key("Participants per batch", ge=1, le=limits.MAX_BATCH_SIZE)
+    """The chance of each arm is updated after each batch."""
+    pacing: Literal["wait", "flow", "waves"] = key(
+        "How people arrive",
+        "wait",
+        options={
+            "flow": "As they come",
+            "waves": "In waves, from a list",
+            "wait": "One batch at a time",
+        },
+    )
+    # In seconds, though the form asks for minutes. None, for never, under waves only.
+    reward_timeout: float | None = key(
+        "Minutes to answer", 1800.0, gt=0, le=limits.MAX_TIMEOUT, blank="30; in waves, no limit"
+    )
+    """After that, the place goes to someone else."""
+    max_pending: int | None = key(
+        "Most people at work at once", None, ge=1, le=limits.MAX_PARTICIPANTS, blank="no limit"
+    )
+    """Newcomers wait beyond this, so that a rush can’t use up the study before it has learnt
+    anything."""
     reward: Reward
-    policy: Policy = Field(default_factory=Policy)
+    policy: PolicyChoice = Field(default_factory=PolicyChoice)
     crowd: Crowd = Field(default_factory=Crowd)
     test: PrimaryTest = Field(default_factory=PrimaryTest)
-    covariates: dict[str, Literal["number"] | list[str]] = Field(default_factory=dict)
-    outcomes: dict[str, OutcomeKind] = Field(default_factory=dict)
+    covariates: dict[str, Literal["number"] | list[str]] = key(default={}, later=True)
+    outcomes: dict[str, OutcomeKind] = key(default={}, later=True)
     content: dict[str, dict[str, Any]] = Field(default_factory=dict)
     page: Page | None = None
 
@@ -213,14 +286,69 @@ class Design(Section):
         if self.reward.kind == "binary":
             del data["reward"]["sd"]
         # The fingerprint covers this text, so a design that doesn't use a later key must lack it.
-        for table, key, unused in (
-            (data, "covariates", {}),
-            (data, "outcomes", {}),
-            (data["test"], "comparison", "global"),
-            (data["test"], "stop_early", False),
-        ):
-            if table[key] == unused:
-                del table[key]
+        for path, declared in KEYS.items():
+            table, _, name = path.rpartition(".")
+            holder = data.get(table, {}) if table else data
+            if declared.later and holder.get(name) == declared.default:
+                holder.pop(name, None)
         if self.page:
             data["page"] = self.page.model_dump(exclude_defaults=True)
         return data
+
+
+SECTIONS: dict[str, type[Section]] = {"": Design} | {
+    table: section
+    for table, declared in keys_of(Design).items()
+    for section in declared.types
+    if section in Section.__subclasses__()
+}
+KEYS = {
+    path: declared
+    for table, section in SECTIONS.items()
+    for path, declared in keys_of(section, table).items()
+}
+"""Every key of a design, as `table.key`."""
+
+
+def fill_defaults(design: Design) -> Design:
+    """The same design with every unset key given its value."""
+    reward = _fill_reward(design.reward)
+    effect = 0.3 * reward.sd
+    if reward.kind == "gaussian":
+        policy = _fill(design.policy, prior_mean=reward.mean, prior_variance=2.5 * reward.sd**2)
+    else:
+        policy = _fill(design.policy, prior_mean=0.5)
+        # Two observations' worth, which is Beta(1, 1) at a mean of one half.
+        policy = _fill(policy, prior_variance=policy.prior_mean * (1 - policy.prior_mean) / 3)
+        effect = min(effect, 1 - reward.mean if reward.higher_is_better else reward.mean)
+
+    # Only under wait pacing is the study's shape known in advance, as a sealed null needs.
+    open_ended = design.pacing != "wait"
+    needs_replay = design.test.comparison == "pairwise" or design.test.stop_early
+    replay = open_ended or needs_replay or bool(design.covariates)
+    test = _fill(
+        design.test,
+        effect=effect,
+        # AP is always 0 where nothing adapts, so it would test nothing.
+        statistic="lr" if open_ended or not design.adapts else "ap",
+        null="replay" if replay else "sealed",
+    )
+    if design.pacing == "waves":
+        design = _fill(design, reward_timeout=None)
+    return design.model_copy(update={"reward": reward, "policy": policy, "test": test})
+
+
+def _fill_reward(reward: Reward) -> Reward:
+    if reward.pilot:
+        reward = _fill(
+            reward, mean=statistics.fmean(reward.pilot), sd=statistics.stdev(reward.pilot)
+        )
+    if reward.kind == "binary":
+        sd = math.sqrt(max(reward.mean * (1 - reward.mean), 0))
+        return reward.model_copy(update={"sd": sd})
+    return reward
+
+
+def _fill(section: S, **defaults: Any) -> S:
+    unset = {name: defaults[name] for name in defaults.keys() - section.model_fields_set}
+    return section.model_copy(update=unset)

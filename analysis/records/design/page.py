@@ -5,9 +5,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from analysis.records.design.questions import Question
-from analysis.records.design.section import Section
-from analysis.records.design.wording import Address, Document, Label, Paragraph
+from analysis.records.design.keys import Address, Document, Label, Paragraph, Section, key
+from analysis.records.design.page import Question
 
 MAX_QUESTIONS = 100  # before assignment, and as many after
 
@@ -50,24 +49,37 @@ def _parameter(name: str) -> str:
 class Page(Section):
     """A design that has this table gets a hosted participant page."""
 
-    title: Label | None = None
-    consent: Document | None = None
-    question: Paragraph | None = None
-    """The short way to ask for the reward: one question, on the reward's own scale."""
-    low_label: Label | None = None
-    high_label: Label | None = None
-    completion_code: Label | None = None
-    redirect: Address | None = None
-    decline_code: Label | None = None
-    decline_redirect: Address | None = None
-    screened_out_code: Label | None = None
-    screened_out_redirect: Address | None = None
-    id_parameter: Annotated[str, AfterValidator(_parameter)] | None = None
-    """The link's parameter that holds the participant's id. With it, a link needs an id."""
-    link_secret: bool = False
-    """Whether the study starts with a secret in its link. The secret is no part of the design."""
-    markdown: bool = False
-    language: Annotated[str, AfterValidator(_language)] = "en"
+    title: Label | None = key("Title", None)
+    consent: Document | None = key("Consent text", None)
+    """Optional. With a consent text, people can agree or decline."""
+    # The short way to ask for the reward: one question, on the reward's own scale.
+    question: Paragraph | None = key("Main question", None)
+    """Answered on the main outcome’s own scale. Clear it to use the questions below instead."""
+    low_label: Label | None = key("Words at its low end", None)
+    high_label: Label | None = key("Words at its high end", None)
+    completion_code: Label | None = key("Code for finishing", None)
+    """Shown once the answers are saved."""
+    redirect: Address | None = key("Address after finishing", None, blank="https://")
+    """Where people go next, such as Prolific’s completion link. {participant} in it becomes their
+    id."""
+    decline_code: Label | None = key("Code for declining", None)
+    decline_redirect: Address | None = key("Address after declining", None, blank="https://")
+    screened_out_code: Label | None = key("Code for being screened out", None)
+    screened_out_redirect: Address | None = key(
+        "Address after being screened out", None, blank="https://"
+    )
+    id_parameter: Annotated[str, AfterValidator(_parameter)] | None = key(
+        "Name of the id in the link", None
+    )
+    """For Sona and other pools: id, if your link ends in id=123. A link without it then doesn’t
+    work."""
+    # Only whether the study starts with one: the secret is no part of the design.
+    link_secret: bool = key("Put a secret in the link", False)
+    """Only those who have the whole link can take part, and you can replace it if it leaks."""
+    markdown: bool = key("Format texts with Markdown", False)
+    """In every text, **bold**, *italics*, lists and [links](https://example.org) then work."""
+    language: Annotated[str, AfterValidator(_language)] = key("Language", "en")
+    """Of the buttons and messages. All but English are model-translated."""
     words: dict[str, Paragraph] = Field(default_factory=dict)
     links: dict[str, Address] = Field(default_factory=dict)
     """The arms that are outside surveys, and their addresses."""

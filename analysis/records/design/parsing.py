@@ -1,28 +1,17 @@
 """From a mapping to a checked design, or to one error that lists every problem."""
 
 import difflib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from analysis.records.design import consistency, limits
-from analysis.records.design.defaults import fill_defaults
-from analysis.records.design.model import Crowd, Design, Policy, PrimaryTest, Reward
-from analysis.records.design.page import Page
-from analysis.records.design.questions import Question
-from analysis.records.design.section import Section
+from analysis.records.design.model import SECTIONS, Design, fill_defaults
+from analysis.records.design.page import Question
 from analysis.records.errors import DesignError
 
-SECTIONS: dict[str, type[Section]] = {
-    "": Design,
-    "reward": Reward,
-    "policy": Policy,
-    "crowd": Crowd,
-    "test": PrimaryTest,
-    "page": Page,
-}
 _QUESTIONS = (["page", "before"], ["page", "after"])
 _MOST_PROBLEMS = 20
 _EXAMPLES = {
@@ -84,12 +73,6 @@ def revise(design: Design, **changes: Any) -> Design:
     return parse_design(data)
 
 
-def all_keys() -> Iterator[str]:
-    """Every key of a design, as `table.key`."""
-    for table, section in SECTIONS.items():
-        yield from (f"{table}.{key}".lstrip(".") for key in section.model_fields)
-
-
 def _refusal(problems: Iterable[str]) -> DesignError:
     lines = list(dict.fromkeys(problems))
     if len(lines) == 1:
@@ -139,9 +122,8 @@ def _nearest(path: list[str]) -> str:
     table, word = ".".join(path[:-1]), path[-1].lower()
     siblings = list(SECTIONS.get(table, Question).model_fields)
     if word not in siblings:
-        for key in all_keys():
-            if key.rpartition(".")[2] == word:
-                home = key.rpartition(".")[0]
+        for home, section in SECTIONS.items():
+            if word in section.model_fields:
                 return f"It belongs {f'under [{home}]' if home else 'above the first table'}."
     if close := difflib.get_close_matches(word, siblings, n=1):
         return f"Did you mean {close[0]}?"

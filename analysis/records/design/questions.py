@@ -1,20 +1,16 @@
 """A question of the hosted page: what it asks, which answers pass and what they are worth."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal
-
-from pydantic import Field
+from typing import Literal
 
 from analysis.records.design import limits
-from analysis.records.design.section import Section
-from analysis.records.design.wording import Label, Paragraph
+from analysis.records.design.keys import Label, Paragraph, Section, Value, key
 
 MAX_SCALE_POINTS = 21
 
 RawAnswer = float | str
 """The number given on a scale or typed, the option chosen, or the text typed."""
 
-_Number = Annotated[float, Field(ge=-limits.MAX_REWARD, le=limits.MAX_REWARD)]
 _NUMERIC = {"min", "max", "accept_min", "accept_max", "reward", "reversed"}
 _KEYS = {
     "scale": {*_NUMERIC, "low_label", "high_label"},
@@ -28,23 +24,27 @@ _KEYS_OF_ALL = {"name", "kind", "text", "optional", "accept"}
 class Question(Section):
     """One of [[page.before]] or [[page.after]]. It fills the covariate or outcome of its name."""
 
-    name: str
-    kind: Literal["scale", "choice", "number", "text"]
-    text: Paragraph
-    min: _Number | None = None
-    max: _Number | None = None
-    low_label: Label | None = None
-    high_label: Label | None = None
-    options: list[Label] | None = Field(default=None, min_length=2, max_length=limits.MAX_LEVELS)
-    values: list[_Number] | None = None
-    """The number that each option stands for."""
-    optional: bool = False
+    name: str = key("Column name")
+    kind: Literal["scale", "choice", "number", "text"] = key("Kind of answer")
+    text: Paragraph = key("Question")
+    min: Value | None = key("Lowest point", None)
+    max: Value | None = key("Highest point", None)
+    low_label: Label | None = key("Words at the low end", None)
+    high_label: Label | None = key("Words at the high end", None)
+    options: list[Label] | None = key("Options", None, min_length=2, max_length=limits.MAX_LEVELS)
+    """One on each line."""
+    values: list[Value] | None = key("Scores", None)
+    """Optional: a number for each option, line by line. Without them the answer is a category."""
+    optional: bool = key("May be skipped", False)
     reward: bool = False
     """The reward is the mean of the questions that have this set."""
-    reversed: bool = False
-    accept: list[float | Label] | None = Field(default=None, min_length=1, max_length=100)
-    accept_min: _Number | None = None
-    accept_max: _Number | None = None
+    reversed: bool = key("Reverse-scored", False)
+    accept: list[float | Label] | None = key(
+        "Answers that pass", None, min_length=1, max_length=100
+    )
+    """One on each line."""
+    accept_min: Value | None = key("Lowest that passes", None)
+    accept_max: Value | None = key("Highest that passes", None)
 
     @property
     def is_check(self) -> bool:

@@ -5,6 +5,8 @@ import re
 from importlib import resources
 from typing import Any
 
+from analysis.records.design.model import KEYS
+
 PAPER: dict[str, Any] = {
     "batches": 50,
     "batch_size": 3,
@@ -37,8 +39,20 @@ def recommended(arms: int) -> dict[str, Any]:
 
 
 def template(paper: bool = False) -> str:
-    """A commented design to start from: the recommended one, or the paper's protocol."""
+    """A commented design to start from: the recommended one, or the paper's protocol.
+
+    Each key that declares an example is shown with its help, at the end of its table.
+    """
     text = resources.files("analysis.records.design").joinpath("template.toml").read_text("utf-8")
+    blocks = text.split("\n\n")
+    for path, declared in KEYS.items():
+        if declared.example is not None:
+            table, _, key = path.rpartition(".")
+            line = f"# {key} = {json.dumps(declared.example)}"
+            start = f"\n[{table}]" if table else "\nname = "
+            place = next(n for n, block in enumerate(blocks) if start in f"\n{block}")
+            blocks[place] = f"{blocks[place].rstrip()}\n{line:34} # {declared.help}"
+    text = "\n\n".join(blocks).rstrip() + "\n"
     for name, entry in PAPER.items() if paper else ():
         for key, value in entry.items() if isinstance(entry, dict) else [(name, entry)]:
             line = f"{key} = {json.dumps(value)}"

@@ -5,15 +5,20 @@ Nothing but images is stored before the seal. Every page carries all that was ty
 
 import asyncio
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 
 import tomli_w
 from fastapi import Response
 
+from analysis.mathematics.planning.results import Plan
 from analysis.mathematics.planning.sample_size import with_participants
 from analysis.mathematics.policies import POLICIES
 from analysis.mathematics.sealing.preflight import check_design
+from analysis.presentation.layout import formats
+from analysis.public.plans import plan
 from analysis.records.design import (
     Design,
     design_to_toml,
@@ -23,18 +28,14 @@ from analysis.records.design import (
     template,
 )
 from analysis.records.design.images import MAX_IMAGE_BYTES, uploaded_images
-from analysis.records.errors import DesignError
+from analysis.records.errors import ArmwiseError, DesignError
 from experiment_server.refusal import Refusal
 from experiment_server.web.dashboard.connect import show_key_once
-from experiment_server.web.dashboard.form import labels
-from experiment_server.web.dashboard.form.checking import examine
+from experiment_server.web.dashboard.form import fields
+from experiment_server.web.dashboard.form.conversion import design_data, draft_of, question_names
 from experiment_server.web.dashboard.form.draft import Draft, first_draft, read_draft
-from experiment_server.web.dashboard.form.problems import Problem, problems_of
-from experiment_server.web.dashboard.form.reading import draft_of
-from experiment_server.web.dashboard.form.resizing import resize_draft, resized_toml
-from experiment_server.web.dashboard.form.writing import design_data, question_names
-from experiment_server.web.dashboard.pilot import pilot_figures
-from experiment_server.web.dashboard.review import review_page
+from experiment_server.web.dashboard.form.fields import as_typed
+from experiment_server.web.dashboard.form.remarks import Remark, examine, fields_named, problems_of
 from experiment_server.web.dashboard.sessions import (
     MaybeStale,
     Researcher,
@@ -44,13 +45,27 @@ from experiment_server.web.dashboard.sessions import (
 )
 from experiment_server.web.dashboard.studies import design_file
 from experiment_server.web.hosted.images import image_address
+from experiment_server.web.hosted.preview import every_screen
 from experiment_server.web.hosted.words import LANGUAGES, words_in
 from experiment_server.web.pages import http_status
 
 _WITH_DESIGN = ("review", "size", "resize", "download", "seal")
 _NAME_IN_TOML = re.compile(r"""^name *= *["']([\w.-]+)""", re.MULTILINE)
+POWERS = ("0.8", "0.9", "0.95")
+# Advice on the sample size speaks of commands, and this page has a button for it.
+_OF_THE_SIZE = ("underpowered", "for_wanted_power", "more_than_needed", "power_out_of_reach")
 
 router = dashboard_router()
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One field of the form: what the earlier design guessed, and what came of it."""
+
+    field: str
+    guessed: str
+    seen: str
+    rewards: int
 
 
 @router.get("/new")
@@ -79,7 +94,7 @@ async def submit(visit: MaybeStale) -> Response:
     if visit.stale:
         if toml is not None:
             return _toml_page(visit, draft, toml)
-        again = [Problem(field, "Choose it again.") for field in visit.files]
+        again = [Remark(field, "Choose it again.") for field in visit.files]
         return await _form_page(visit, draft, problems=again)
     if (
         verb == "form"
@@ -108,7 +123,7 @@ async def submit(visit: MaybeStale) -> Response:
             )
         return _toml_page(visit, draft, toml, str(error))
     if verb == "pilot":
-        figures = await pilot_figures(visit.service, draft.values.get("pilot"))
+        figures = await _pilot_figures(visit, draft.values.get("pilot"))
         draft.values |= {figure.field: figure.seen for figure in figures}
     elif verb == "drop":
         draft.drop_carried()
@@ -131,14 +146,31 @@ async def _with_design(
     if verb == "resize" and target.isdecimal():
         before, design = design, with_participants(design, int(target[:12]))
         if toml is None:
-            resize_draft(draft, before, design)
+            _resize_draft(draft, before, design)
         else:
-            toml = resized_toml(toml, design)
+            toml = _resized_toml(toml, design)
     carry = draft.fields() if toml is None else {"toml": toml}
-    return _kept_for_going_back(await review_page(visit, design, carry, search=verb == "size"))
+    return await _review_page(visit, design, carry, search=verb == "size")
 
 
-async def _all_problems(visit: Visit, draft: Draft, *, against_server: bool) -> list[Problem]:
+def _resize_draft(draft: Draft, before: Design, after: Design) -> None:
+    """Make the draft of `before` describe `after`."""
+    draft.values |= {"participants": str(after.participants), "batch_size": str(after.batch_size)}
+    if after.test.simulations != before.test.simulations:
+        draft.values["test.simulations"] = str(after.test.simulations)
+
+
+def _resized_toml(toml: str, design: Design) -> str:
+    """The text with the design's size. Its comments and layout stay, if two lines are enough."""
+    for key in ("batches", "batch_size"):
+        toml = re.sub(rf"(?m)^( *{key} *= *)\w+", rf"\g<1>{getattr(design, key)}", toml, count=1)
+    with suppress(DesignError):
+        if parse_toml(toml).to_dict() == design.to_dict():
+            return toml
+    return design_to_toml(design)
+
+
+async def _all_problems(visit: Visit, draft: Draft, *, against_server: bool) -> list[Remark]:
     if not against_server:
         return (await asyncio.to_thread(examine, draft)).problems
     found = await asyncio.to_thread(examine, draft, check_design)
@@ -168,7 +200,7 @@ async def _server_problems(visit: Visit, name: str, design: Design | None) -> li
     return lines
 
 
-async def _store_images(visit: Visit, draft: Draft) -> list[Problem]:
+async def _store_images(visit: Visit, draft: Draft) -> list[Remark]:
     """Stored as soon as they come, since a browser won't fill a file field in again."""
     problems = []
     for place, arm in enumerate(draft.rows["arm"]):
@@ -177,8 +209,35 @@ async def _store_images(visit: Visit, draft: Draft) -> list[Problem]:
                 arm["image"] = await visit.service.store_image(upload.data)
             except Refusal as refusal:
                 again = " Choose it again." if http_status(refusal) >= 500 else ""
-                problems.append(Problem(field, f"{upload.name}: {refusal}{again}"))
+                problems.append(Remark(field, f"{upload.name}: {refusal}{again}"))
     return problems
+
+
+async def _pilot_figures(visit: Visit, name: str | None) -> list[Figure]:
+    """What an earlier study saw, offered to its copy in place of the design's guesses."""
+    if not name:
+        return []
+    try:
+        design, seen = await visit.service.design(name), await visit.service.observed(name)
+        rewards = (await visit.service.status(name)).rewarded
+    except Refusal:  # deleted since, which must not cost the draft
+        return []
+    reward, crowd, binary = design.reward, design.crowd, design.reward.kind == "binary"
+    # Only those that the study has the data for, and that a design can hold.
+    pairs: dict[str, tuple[float, float]] = {}
+    if seen.mean is not None and not (binary and seen.mean in (0, 1)):
+        pairs["reward.mean"] = reward.mean, _rounded(seen.mean, seen.sd)
+    if seen.sd and not binary:
+        pairs["reward.sd"] = reward.sd, _rounded(seen.sd, seen.sd)
+    if seen.lag is not None and design.pacing != "wait":
+        pairs["crowd.lag"] = crowd.lag, round(seen.lag)
+    if seen.dropout is not None and design.pacing != "wait":
+        pairs["crowd.dropout"] = crowd.dropout, round(min(seen.dropout, 0.95), 2)
+    return [Figure(key, as_typed(old), as_typed(new), rewards) for key, (old, new) in pairs.items()]
+
+
+def _rounded(value: float, scale: float | None) -> float:
+    return float(formats.number(value, scale).replace(",", ""))
 
 
 def _as_toml(draft: Draft) -> str:
@@ -188,7 +247,7 @@ def _as_toml(draft: Draft) -> str:
 
 
 async def _form_page(
-    visit: Visit, draft: Draft, focus: str = "", problems: Sequence[Problem] = ()
+    visit: Visit, draft: Draft, focus: str = "", problems: Sequence[Remark] = ()
 ) -> Response:
     language = draft.values.get("other_language") or draft.values.get("page.language", "en")
     doubts, origin = (await asyncio.to_thread(examine, draft)).doubts, _origin(visit)
@@ -208,13 +267,49 @@ async def _form_page(
         faults={problem.field: problem.message for problem in problems},
         carried=draft.carried_keys(),
         names=question_names(draft),
-        pilot=await pilot_figures(visit.service, draft.values.get("pilot")),
-        labels=labels,
+        pilot=await _pilot_figures(visit, draft.values.get("pilot")),
+        fields=fields,
         policies=POLICIES,
         languages=LANGUAGES,
         words=words_in(language),
         image_address=image_address,
         most_image_bytes=MAX_IMAGE_BYTES,
+    )
+    return _kept_for_going_back(with_images(page))
+
+
+async def _review_page(
+    visit: Visit, design: Design, carry: Mapping[str, str], *, search: bool
+) -> Response:
+    """The last look before sealing: warnings, power, every screen and, with `search`, the size.
+
+    `carry` is what was typed, to be sent on.
+    """
+    power = visit.fields.get("power", "")
+    wanted = float(power) if search and power in POWERS else None
+    found: Plan | None = None
+    try:
+        found = await asyncio.to_thread(plan, design, quick=True, power=wanted)
+        notices, excuse = found.warnings, ""
+    except ArmwiseError as error:  # too large to simulate while a browser waits
+        notices = await visit.service.check(design)  # raises if the design itself is at fault
+        excuse = str(error)
+    advice = found.advice if found else ()
+    page = visit.page(
+        "review",
+        design=design,
+        toml=design_to_toml(design),
+        carry={name: typed for name, typed in carry.items() if name != "power"},
+        plan=found,
+        excuse=excuse,
+        notices=notices,
+        advice=[notice for notice in advice if notice.code not in (*_OF_THE_SIZE, "sound")],
+        powers=POWERS,
+        power=power,
+        screens=await asyncio.to_thread(every_screen, design) if design.page else [],
+        fields_named=fields_named,
+        fields=fields,
+        margin=formats.margin,
     )
     return _kept_for_going_back(with_images(page))
 

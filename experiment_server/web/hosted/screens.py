@@ -9,7 +9,7 @@ from fastapi.responses import HTMLResponse
 
 from analysis.records.design import Design
 from analysis.records.design.page import Page
-from analysis.records.design.questions import Question
+from analysis.records.design.page import Question
 from experiment_server.studies.admission import Shut
 from experiment_server.studies.answers import Answer, wait
 from experiment_server.web.hosted import markup, sheets

@@ -6,11 +6,10 @@ import pytest
 from analysis.mathematics.policies import POLICIES
 from analysis.records.design import design_to_toml, parse_design, parse_toml, template
 from analysis.records.design.images import image_name
-from analysis.records.design.parsing import SECTIONS, all_keys
+from analysis.records.design.model import KEYS
+from experiment_server.web.dashboard.form.conversion import design_data, draft_of
 from experiment_server.web.dashboard.form.draft import read_draft
-from experiment_server.web.dashboard.form.problems import fields_named, problems_of
-from experiment_server.web.dashboard.form.reading import draft_of
-from experiment_server.web.dashboard.form.writing import KEYS, design_data
+from experiment_server.web.dashboard.form.remarks import fields_named, problems_of
 from tests.experiment_server.harness import Study, small_design
 from tests.experiment_server.web.visits import fields_of, hosted, text_of
 from tests.surveys import PICTURES, outside, picture, survey
@@ -103,11 +102,18 @@ def test_the_form_writes_the_recommended_design_with_what_was_typed(researcher, 
     assert (recommended | {"rule": "evidence", "two_sided": True}).items() <= design["test"].items()
 
 
-def test_every_design_key_has_a_field_but_the_few_that_are_carried():
-    in_rows = {"arms", "batches", "content", "covariates", "outcomes", "page.before", "page.after"}
-    in_rows |= {"page.links", "page.words"}
-    carried = {"reward.pilot", "test.aw_aipw_weights", "test.aw_aipw_covariance"}
-    assert set(all_keys()) - set(SECTIONS) - in_rows - carried == set(KEYS)
+def test_every_key_with_a_label_is_drawn_once_with_its_words(researcher):
+    form = in_editor(researcher, design_to_toml(parse_design(DESIGNS["unusual"])), "form")
+    for path, key in KEYS.items():
+        assert form.text.count(f'id="{path}" name=') == bool(key.label), path
+        if key.label:
+            assert all(x in text_of(form) for x in (key.label, key.help, *key.options.values()))
+
+
+def test_an_empty_field_shows_its_default_unless_that_follows_from_others(form):
+    shown = dict(re.findall(r'name="([\w.]+)"[^>]* placeholder="([^"]*)"', form.text))
+    fields = ("test.alpha", "crowd.dropout", "reward.mean", "policy.prior_variance")
+    assert [shown[field] for field in fields] == ["0.05", "0", "", "wide"]
 
 
 def test_every_policy_is_offered_with_what_it_suits(form):

@@ -9,7 +9,7 @@ from typing import Any
 from analysis.records.design import limits
 from analysis.records.design.page import MAX_QUESTIONS
 from experiment_server.refusal import Refusal
-from experiment_server.web.dashboard.form.labels import OPTIONS
+from experiment_server.web.dashboard.form.fields import OPTIONS
 
 Row = dict[str, str]
 

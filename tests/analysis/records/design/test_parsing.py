@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from analysis.records.design import parse_design, revise
-from analysis.records.design.parsing import all_keys
+from analysis.records.design.model import KEYS
 from analysis.records.errors import DesignError
 from tests.analysis.samples import BINARY, design_data, make_design
 
@@ -114,7 +114,7 @@ anything = st.recursive(
 
 
 @settings(max_examples=400)
-@given(st.sampled_from(list(all_keys())), anything, st.sampled_from([{}, BINARY]))
+@given(st.sampled_from(list(KEYS)), anything, st.sampled_from([{}, BINARY]))
 def test_any_value_gives_a_sound_design_or_a_printable_refusal(key, value, reward):
     data = design_data(reward=reward)
     table, _, name = key.rpartition(".")

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from analysis.records.design import design_to_toml, parse_design, parse_toml
-from analysis.records.design.questions import Question
+from analysis.records.design.page import Question
 from analysis.records.errors import DesignError
 from tests.surveys import item, outside, survey
 

@@ -1,4 +1,4 @@
-"""From a draft to the design that it describes.
+"""From a draft to the design that it describes, and back.
 
 What can't be converted is passed on as typed, so that the design's own checks name the remedy.
 Blank fields, and those that the form hides, are left out.
@@ -10,34 +10,45 @@ import statistics
 from collections.abc import Mapping
 from typing import Any
 
+import tomli_w
 from pydantic import ValidationError
 
-from analysis.records.design import recommended
-from analysis.records.design.page import WORDS
-from analysis.records.design.questions import Question
-from experiment_server.web.dashboard.form.draft import Draft, Row, carried, use_of
-from experiment_server.web.dashboard.form.labels import LABELS
-from experiment_server.web.hosted.words import words_in
+from analysis.mathematics.policies import POLICIES
+from analysis.records.design import Design, model, parse_design, recommended
+from analysis.records.design.keys import Key
+from analysis.records.design.page import WORDS, Page
+from analysis.records.design.page import Question
+from analysis.records.errors import DesignError
+from experiment_server.web.dashboard.form.draft import (
+    ANSWERS_THAT_PASS,
+    SCALE,
+    Draft,
+    Row,
+    carried,
+    use_of,
+)
+from experiment_server.web.dashboard.form.fields import KEYS, OPTIONS, QUESTION, as_typed
+from experiment_server.web.hosted.words import LANGUAGES, words_in
 
-NUMBERS = (
-    *("batch_size", "reward_timeout", "max_pending", "reward.mean", "reward.sd", "reward.min"),
-    *("reward.max", "reward.on_timeout", "reward.explained", "policy.threshold", "policy.floor"),
-    *("policy.burn_in", "policy.prior_mean", "policy.prior_variance", "crowd.lag", "crowd.dropout"),
-    *("test.effect", "test.alpha", "test.simulations"),
-)
-FLAGS = (
-    *("reward.higher_is_better", "test.two_sided", "test.stop_early"),
-    *("page.markdown", "page.link_secret"),
-)
-KEYS = [key for key in LABELS if key not in ("participants", "other_language")]
 SCORED = ("reward.kind", "reward.min", "reward.max")
 """The keys that follow from the questions, where those give the reward."""
+NUMBER_ENDS = {"min": "least", "max": "most"}
+"""A number question has fields of its own for these, which a scale's 1 and 7 don't fill in."""
+_SHAPES = {
+    "scale": ("min", "max", "low_label", "high_label"),
+    "number": ("min", "max"),
+    "choice": ("options", "values"),
+}
+_IN_ROWS = (
+    *("arms", "batches", "content", "covariates", "outcomes"),
+    *("page.before", "page.after", "page.links", "page.words"),
+)
 
 
 def design_data(draft: Draft) -> dict[str, Any]:
     """The unchecked design, with the recommended value wherever a field leaves the choice open."""
     arms = [row.get("name", "").strip() for row in draft.rows["arm"]]
-    flat = {"arms": arms, **flatten(recommended(max(len(arms), 2))), **_single_fields(draft)}
+    flat = {"arms": arms, **_flatten(recommended(max(len(arms), 2))), **_single_fields(draft)}
     variables: dict[str, dict[str, Any]] = {"covariates": {}, "outcomes": {}}
     if draft.hosted:
         flat |= _page(draft, arms, variables)
@@ -52,7 +63,7 @@ def design_data(draft: Draft) -> dict[str, Any]:
             variables["outcomes"][name] = row.get("kind", "number")
     contents = dict(zip(arms, map(_content, draft.rows["arm"]), strict=True))
     tables = variables | {"content": {arm: shown for arm, shown in contents.items() if shown}}
-    data = nest(flat) | {name: table for name, table in tables.items() if table}
+    data = _nest(flat) | {name: table for name, table in tables.items() if table}
     return {"page": {}, **data} if draft.hosted else data
 
 
@@ -71,29 +82,29 @@ def question_names(draft: Draft) -> dict[tuple[str, int], str]:
     return typed
 
 
-def variable_of(question: Question, when: str) -> str | list[str] | None:
+def _variable_of(question: Question, when: str) -> str | list[str] | None:
     """The covariate or outcome that holds a question's answers. Free text is no covariate."""
     if when == "before":
         return "number" if question.is_numeric else question.options
     return "binary" if question.is_binary else "number" if question.is_numeric else "text"
 
 
-def yes_and_no(language: str) -> list[str]:
+def _yes_and_no(language: str) -> list[str]:
     return [words_in(language)[word] for word in ("yes", "no")]
 
 
-def flatten(data: Mapping[str, Any]) -> dict[str, Any]:
+def _flatten(data: Mapping[str, Any]) -> dict[str, Any]:
     """With the keys of each table as `table.key`."""
     flat: dict[str, Any] = {}
     for key, value in data.items():
-        if isinstance(value, dict) and key not in ("content", "covariates", "outcomes"):
+        if isinstance(value, dict) and key in model.SECTIONS:
             flat |= {f"{key}.{inner}": item for inner, item in value.items()}
         else:
             flat[key] = value
     return flat
 
 
-def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
+def _nest(flat: Mapping[str, Any]) -> dict[str, Any]:
     plain: dict[str, Any] = {}
     tables: dict[str, dict[str, Any]] = {}
     for key, value in flat.items():
@@ -103,12 +114,8 @@ def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _single_fields(draft: Draft) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key in KEYS:
-        if (typed := draft.values.get(key, "").strip()) and is_shown(draft, key):
-            flat[key] = (
-                typed == "true" if key in FLAGS else _number(typed) if key in NUMBERS else typed
-            )
+    typed = {path: draft.values.get(path, "").strip() for path in KEYS if is_shown(draft, path)}
+    flat = {path: _value(KEYS[path], text) for path, text in typed.items() if text}
     if isinstance(minutes := flat.get("reward_timeout"), int | float):
         flat["reward_timeout"] = round(60 * minutes, 6)
     people, size = _number(draft.values.get("participants", "").strip()), flat.get("batch_size")
@@ -131,7 +138,8 @@ def is_shown(draft: Draft, key: str) -> bool:
         return not scored and (key == "reward.kind" or values.get("reward.kind") != "binary")
     if key == "max_pending":
         return values.get("pacing", "flow") == "flow"
-    return key != "policy.threshold" or values.get("policy.kind") == "postdiff"
+    users = [kind for kind, one in POLICIES.items() for x in one.parameters if key == f"policy.{x}"]
+    return not users or values.get("policy.kind") in users
 
 
 def _asked(draft: Draft, when: str) -> list[Row]:
@@ -161,7 +169,7 @@ def _page(draft: Draft, arms: list[str], variables: dict[str, dict[str, Any]]) -
                 question = Question.model_validate(data)
             except ValidationError:
                 continue  # the design's checks will say why
-            if use_of(row) == use and (variable := variable_of(question, when)):
+            if use_of(row) == use and (variable := _variable_of(question, when)):
                 variables[f"{use}s"][question.name] = variable
             if question.reward:
                 items.append(question)
@@ -179,35 +187,27 @@ def _reward_of(items: list[Question]) -> dict[str, Any]:
 
 
 def _question(row: Row, name: str, language: str) -> dict[str, Any]:
-    def typed(part: str) -> str:
-        return row.get(part, "").strip()
-
     kind = row.get("kind", "scale")
-    data: dict[str, Any] = {"name": name, "kind": kind, "text": typed("text")}
-    if kind == "scale":
-        data |= {end: _number(typed(end)) for end in ("min", "max")}
-        data |= {end: typed(end) for end in ("low_label", "high_label")}
-    elif kind == "number":
-        data |= {"min": _number(typed("least")), "max": _number(typed("most"))}
-    elif kind == "choice":
-        data |= {"options": _lines(typed("options"))}
-        data |= {"values": [_number(line) for line in _lines(typed("values"))]}
-    elif kind == "yes_no":
-        data |= {"kind": "choice", "options": yes_and_no(language), "values": [1, 0]}
+    data: dict[str, Any] = {"name": name, "kind": kind}
+    for key in ("text", *_SHAPES.get(kind, ())):
+        part = NUMBER_ENDS.get(key, key) if kind == "number" else key
+        data[key] = _value(QUESTION[key], row.get(part, "").strip())
+    if kind == "yes_no":
+        data |= {"kind": "choice", "options": _yes_and_no(language), "values": [1, 0]}
     numeric = kind in ("scale", "number")
     if "check" in row:
-        accepted: list[Any] = _lines(typed("accept"))
+        accepted: list[Any] = _lines(row.get("accept", ""))
         spelt = {option.casefold(): option for option in data.get("options", ())}
         data["accept"] = [_number(x) if numeric else spelt.get(x.casefold(), x) for x in accepted]
         if numeric:
-            data |= {end: _number(typed(end)) for end in ("accept_min", "accept_max")}
+            data |= {end: _number(row.get(end, "").strip()) for end in ("accept_min", "accept_max")}
     flags = {
         "optional": "optional" in row,
         "reversed": "reversed" in row and kind != "text",
         "reward": use_of(row) == "reward",
     }
     given = {key: value for key, value in data.items() if value not in ("", [])}
-    if "check" in row and not given.keys() & {"accept", "accept_min", "accept_max"}:
+    if "check" in row and not given.keys() & ANSWERS_THAT_PASS:
         given["accept"] = []  # refused, or a check that everybody passes would go unnoticed
     return given | {flag: True for flag, ticked in flags.items() if ticked}
 
@@ -215,6 +215,13 @@ def _question(row: Row, name: str, language: str) -> dict[str, Any]:
 def _content(row: Row) -> dict[str, Any]:
     parts = ("text", "image", "image_alt") if row.get("image") else ("text",)
     return carried(row) | {part: row[part] for part in parts if row.get(part, "").strip()}
+
+
+def _value(key: Key, typed: str) -> Any:
+    if bool in key.types:
+        return typed == "true"
+    convert = _number if int in key.types or float in key.types else str
+    return [convert(line) for line in _lines(typed)] if list in key.types else convert(typed)
 
 
 def _lines(typed: str) -> list[str]:
@@ -230,3 +237,102 @@ def _number(typed: str) -> int | float | str:
         if abs(number) < 2**63 and math.isfinite(number):
             return number
     return typed
+
+
+def draft_of(design: Design) -> Draft:
+    """Raises DesignError rather than give a form that would change the design."""
+    flat = _flatten(design.to_dict())
+    # Left blank when they are at their default, so that they follow what is edited.
+    following = [path for path, key in KEYS.items() if key.derived and key.blank]
+    for key in (*following, "reward_timeout"):
+        without = {other: value for other, value in flat.items() if other != key}
+        if _gives(_nest(without), design):
+            flat = without
+    draft = Draft(_values(design, flat))
+    links = design.page.links if design.page else {}
+    draft.rows["arm"] = [
+        _arm_row(arm, design.content.get(arm, {}), links.get(arm, "")) for arm in design.arms
+    ]
+    covariates, outcomes = dict(design.covariates), dict(design.outcomes)
+    if page := design.page:
+        draft.rows["before"] = [
+            _question_row(page, one, "before", covariates) for one in page.before
+        ]
+        draft.rows["after"] = [_question_row(page, one, "after", outcomes) for one in page.after]
+    draft.rows["covariate"] = [
+        {"name": name, "levels": "" if levels == "number" else "\n".join(levels)}
+        for name, levels in covariates.items()
+    ]
+    draft.rows["outcome"] = [{"name": name, "kind": kind} for name, kind in outcomes.items()]
+
+    implied = {path: key.default for path, key in model.KEYS.items()} | _flatten(design_data(draft))
+    rest = {
+        key: value
+        for key, value in flat.items()
+        if key not in _IN_ROWS and implied.get(key) != value
+    }
+    draft.values["rest"] = tomli_w.dumps(rest)
+    if not _gives(design_data(draft), design):
+        raise DesignError(
+            "The form can't show this design without changing it, so it stays here as TOML. A "
+            "line break inside an option is one such case."
+        )
+    return draft
+
+
+def _values(design: Design, flat: Mapping[str, Any]) -> dict[str, str]:
+    values = {path: as_typed(KEYS[path].default) for path in OPTIONS}
+    values |= {path: as_typed(flat[path]) for path in KEYS if path in flat}
+    values["participants"] = str(design.participants)
+    if "reward_timeout" in flat:
+        values["reward_timeout"] = as_typed(flat["reward_timeout"] / 60)
+    if design.policy.floor == recommended(len(design.arms))["policy"]["floor"]:
+        del values["policy.floor"]
+    if page := design.page:
+        values |= {f"page.words.{word}": text for word, text in page.words.items()}
+        values["hosted"] = "true"
+        if page.language not in LANGUAGES:
+            values["other_language"] = values.pop("page.language")
+    return values
+
+
+def _arm_row(name: str, content: Mapping[str, Any], link: str) -> Row:
+    rest, row = dict(content), {"name": name, "link": link}
+    for part in ("text", "image", "image_alt"):
+        has_field = part != "image_alt" or "image" in row
+        if has_field and isinstance(rest.get(part), str) and rest[part].strip():
+            row[part] = rest.pop(part)
+    return row | {"rest": tomli_w.dumps(rest)}
+
+
+def _question_row(page: Page, question: Question, when: str, variables: dict[str, Any]) -> Row:
+    """Takes the question's own covariate or outcome out of `variables`."""
+    row = {**SCALE, "use": "reward" if question.reward else "record"}
+    for key, value in question.model_dump(exclude_defaults=True, exclude={"reward"}).items():
+        part = NUMBER_ENDS.get(key, key) if question.kind == "number" else key
+        row[part] = as_typed(value)
+    if (question.options, question.values) == (_yes_and_no(page.language), [1, 0]):
+        row["kind"] = "yes_no"
+    declared = variables.get(question.name)
+    if declared and declared == _variable_of(question, when) and not question.reward:
+        del variables[question.name]
+        row["use"] = "covariate" if when == "before" else "outcome"
+    if question.is_check:
+        row |= {"check": "true"} | ({} if row["use"] == "record" else {"analysed": "true"})
+    return row
+
+
+def _gives(data: Mapping[str, Any], design: Design) -> bool:
+    try:
+        return bool(_trimmed(parse_design(data).to_dict()) == _trimmed(design.to_dict()))
+    except DesignError:
+        return False
+
+
+def _trimmed(value: Any) -> Any:
+    """Space around a text, which TOML's long strings tend to have, is shown to nobody."""
+    if isinstance(value, dict):
+        return {key: _trimmed(item) for key, item in value.items() if item != {}}
+    if isinstance(value, list):
+        return [_trimmed(item) for item in value]
+    return value.strip() if isinstance(value, str) else value

@@ -1,27 +1,52 @@
-"""A design's errors, which speak of keys, put beside the form's fields and in the form's words."""
+"""A draft's mistakes and doubtful guesses, beside the form's fields and in the form's words."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
+from analysis.mathematics.sealing.scales import scale_warnings
 from analysis.presentation.layout.formats import exact
-from analysis.records.design import limits
-from experiment_server.web.dashboard.form.draft import Draft
-from experiment_server.web.dashboard.form.labels import LABELS, OPTIONS, full_label
-from experiment_server.web.dashboard.form.writing import (
-    FLAGS,
-    KEYS,
+from analysis.records.design import Design, limits, parse_design
+from analysis.records.errors import DesignError
+from experiment_server.web.dashboard.form.conversion import (
+    NUMBER_ENDS,
     SCORED,
+    design_data,
     is_shown,
     question_names,
 )
+from experiment_server.web.dashboard.form.draft import (
+    ANSWERS_THAT_PASS,
+    Draft,
+    Row,
+    read_draft,
+    use_of,
+)
+from experiment_server.web.dashboard.form.fields import KEYS, OPTIONS, QUESTION, declared
 
-_QUESTION_KEYS = {
-    **{key: key for key in ("name", "text", "kind", "options", "values", "min", "max")},
-    **{key: key for key in ("low_label", "high_label", "optional", "reversed", "accept")},
-    **{"accept_min": "accept_min", "accept_max": "accept_max", "reward": "use"},
+_SAMPLE = ("policy.burn_in", "test.simulations", "test.rule", "participants")
+_GUESSES = ("test.effect", "policy.prior_mean", "policy.prior_variance")
+# What can't be judged while a field has a stand-in.
+_DEPENDENT = {
+    "participants": _SAMPLE,
+    "batch_size": _SAMPLE,
+    "reward.mean": _GUESSES,
+    "reward.sd": _GUESSES,
+    "reward_timeout": ("reward.on_timeout",),
+    "test.alpha": ("test.simulations",),
+    "add-arm": ("policy.kind", "policy.floor"),
 }
+_STAND_INS = {
+    "name": "x",
+    "participants": "400",
+    "batch_size": "20",
+    "reward.sd": "1",
+    "page.consent": "x",
+    "policy.threshold": "1e-9",
+    "test.comparison": "global",
+}
+_SHAPE = ("kind", "min", "max", "least", "most", "options", "values")
 _LISTS = {"arms": "arm", "covariates": "covariate", "outcomes": "outcome"}
-_TICKS = (*FLAGS, "optional", "reversed")
 # The remedies that only make sense to someone who is typing TOML.
 _REWORDED = {
     r"^missing\. Add (\w+ = .*|it\.|a \[reward\] table.*)$": "Please fill this in.",
@@ -56,22 +81,100 @@ _OF_ONE_FIELD = {
 _ENDS = {"min": "the lowest", "max": "the highest"}
 _NEARLY_A_NUMBER = re.compile(r"'(-?\d*)([,.]?)(\d*)(?<=\d) ?(%?)'")
 _SETTING = re.compile(r'([\w.]+) = "(\w+)"')
-_KEY = re.compile(r"(?<![\w.])(?:(?:reward|policy|crowd|test|page)\.)?[a-z_]+(?!\w|\.\w)")
+_KEY = re.compile(r"(?<![\w.])(?:[a-z]+\.)?[a-z_]+(?!\w|\.\w)")
 
 
 @dataclass(frozen=True)
-class Problem:
-    """`field` is empty for a problem that belongs to no one field."""
+class Remark:
+    """A mistake or a doubt. `field` is empty if it belongs to no one field."""
 
     field: str
     message: str
 
-    @property
-    def place(self) -> str:
-        return full_label(self.field)
+
+@dataclass(frozen=True)
+class Findings:
+    """`design` has the stand-ins, and is None if even they made none. `doubts` stop nothing."""
+
+    problems: list[Remark]
+    doubts: list[Remark]
+    design: Design | None
 
 
-def problems_of(error: str, draft: Draft) -> list[Problem]:
+def examine(draft: Draft, check: Callable[[Design], object] = lambda design: None) -> Findings:
+    """All that is wrong or doubtful. `check` may refuse a design that is valid in itself.
+
+    A design's checks stop at a value that they can't read. Each faulty field therefore gets a
+    harmless stand-in, and the checks run again until they find nothing new.
+    """
+    mended, found, unjudged = read_draft(draft.fields()), dict[str, Remark](), set[str]()
+    while True:
+        try:
+            design = parse_design(design_data(mended))
+            check(design)
+        except DesignError as error:
+            problems = problems_of(str(error), mended)
+        else:
+            break
+        for problem in problems:
+            if problem.field not in unjudged:
+                found.setdefault(problem.field or problem.message, problem)
+        before = mended.fields()
+        for field in dict.fromkeys(problem.field for problem in problems):
+            unjudged.update(_stand_in(mended, field))
+        if mended.fields() == before:
+            return Findings(list(found.values()), [], None)
+    guessed = unjudged & {"reward.sd", *_GUESSES}
+    doubts = [] if guessed else [_doubt_of(notice.message) for notice in scale_warnings(design)]
+    return Findings(list(found.values()), doubts, design)
+
+
+def _stand_in(draft: Draft, field: str) -> tuple[str, ...]:
+    """Replaces what is in a faulty field, and gives the fields that can then not be judged."""
+    name, place, part = [*field.split("."), "", ""][:3]
+    if name in draft.rows and place.isdecimal():
+        return _in_row(draft.rows[name][int(place)], name, place, part)
+    if field == "add-arm":
+        arms = draft.rows["arm"]
+        arms += [{"name": f"arm_{place}_", "text": "x"} for place in range(len(arms), 2)]
+    elif field == "add-after" and all(arm.get("link", "").strip() for arm in draft.rows["arm"]):
+        draft.rows["after"], draft.values["page.question"] = [], ""
+    elif field == "add-after" and not draft.values.get("page.question"):
+        stand_in = {"name": "x_", "text": "x", "kind": "number", "use": "reward"}
+        draft.rows["after"] += [stand_in] * (stand_in not in draft.rows["after"])
+        return ("reward.sd", "add-after", *_GUESSES)
+    elif field == "reward.mean":
+        reward = design_data(draft).get("reward", {})
+        ends = [end for end in map(reward.get, ("min", "max")) if isinstance(end, int | float)]
+        draft.values[field] = str(sum(ends) / len(ends) if ends else 0.5)
+    elif field:
+        draft.values[field] = _STAND_INS.get(field, "")
+    return _DEPENDENT.get(field, ())
+
+
+def _in_row(row: Row, name: str, place: str, part: str) -> tuple[str, ...]:
+    if part == "name":
+        row[part] = "" if name in ("covariate", "outcome") else f"{name}_{place}_"
+    elif part in ("text", "image_alt"):
+        row[part] = "x"
+    elif part == "upload":
+        row |= {"image": "", "text": "x"}
+    elif part == "link":
+        row[part] = "https://example.org"
+    elif part in ANSWERS_THAT_PASS:
+        row["use"] = use_of(row)
+        row.pop("check", None)
+    elif part in (*_SHAPE, "use"):
+        # Any number will do, so nothing is held against the question's range.
+        row |= dict.fromkeys((*_SHAPE, *ANSWERS_THAT_PASS), "") | {"kind": "number", "accept": "1"}
+        row.pop("reversed", None)
+        return ("reward.sd", *_GUESSES) if use_of(row) == "reward" else ()
+    else:
+        row.pop(part, None)
+    return ()
+
+
+def problems_of(error: str, draft: Draft) -> list[Remark]:
     """One for each line of a DesignError."""
     lines = re.sub(r"^The design has (a problem\. |\d+ problems\.\n)", "", error).split("\n")
     fields = _fields_by_key(draft)
@@ -81,10 +184,10 @@ def problems_of(error: str, draft: Draft) -> list[Problem]:
     return seen or problems
 
 
-def doubt_of(warning: str) -> Problem:
+def _doubt_of(warning: str) -> Remark:
     """A warning about the outcome's scale, beside the field that it ends by naming."""
     cause, _, key = warning.removesuffix(".").rpartition(" Check ")
-    return Problem(key, cause) if key in KEYS else Problem("add-after", warning)
+    return Remark(key, cause) if key in KEYS else Remark("add-after", warning)
 
 
 def fields_named(message: str) -> list[str]:
@@ -100,10 +203,10 @@ def _is_unmistakable(key: str) -> bool:
     return key in KEYS and key != "name"
 
 
-def _problem(line: str, fields: dict[str, str], draft: Draft) -> Problem:
+def _problem(line: str, fields: dict[str, str], draft: Draft) -> Remark:
     starts = [key for key in fields if line.startswith((f"{key}: ", f"{key}, "))]
     if not starts:
-        return Problem("", line)
+        return Remark("", line)
     key = max(starts, key=len)
     field, message = fields[key], line[len(key) :].partition(": ")[2]
     if row := _LISTS.get(key):  # the message quotes the name at fault
@@ -113,11 +216,11 @@ def _problem(line: str, fields: dict[str, str], draft: Draft) -> Problem:
                 field = f"{row}.{place}.name"
     elif field.startswith("covariate.") and re.search("level|printable", message):
         field = field.replace(".name", ".levels")
-    return Problem(field, _reworded(message, field))
+    return Remark(field, _reworded(message, field))
 
 
 def _reworded(message: str, field: str) -> str:
-    part = field if field in LABELS else field.rpartition(".")[2]
+    part = field if field in KEYS else field.rpartition(".")[2]
     for (of, start), words in _OF_ONE_FIELD.items():
         if part == of and message.startswith(start):
             return words
@@ -127,12 +230,14 @@ def _reworded(message: str, field: str) -> str:
         message = re.sub(pattern, words, message)
     if part in ("min", "max", "least", "most", "reversed"):
         message = re.sub(r"\b(min|max)\b", lambda end: _ENDS[end[0]], message)
-    undo = _undoing(part)
+    undo = _undoing(field)
     message = message.replace("leave it out", undo).replace("Leave it out", undo.capitalize())
     message = _SETTING.sub(_as_chosen, message)
     for value, words in OPTIONS.get(field, {}).items():
         message = message.replace(f'"{value}"', f"“{words}”")
-    message = _KEY.sub(lambda m: f"“{LABELS[m[0]]}”" if _is_unmistakable(m[0]) else m[0], message)
+    message = _KEY.sub(
+        lambda m: f"“{KEYS[m[0]].label}”" if _is_unmistakable(m[0]) else m[0], message
+    )
     return message[:1].upper() + message[1:]
 
 
@@ -151,11 +256,11 @@ def _number_hint(message: str) -> str:
     return f"Write {whole or 0}.{rest}, with a point for decimals{other}." if mark == "," else ""
 
 
-def _undoing(part: str) -> str:
+def _undoing(field: str) -> str:
     """What leaving a key out comes to in its field."""
-    if part in OPTIONS:
-        return "choose the other option here" if len(OPTIONS[part]) == 2 else "choose another here"
-    return "untick it" if part in _TICKS else "leave it blank"
+    if field in OPTIONS:
+        return "choose the other option here" if len(OPTIONS[field]) == 2 else "choose another here"
+    return "untick it" if bool in declared(field).types else "leave it blank"
 
 
 def _as_chosen(setting: re.Match[str]) -> str:
@@ -181,9 +286,9 @@ def _fields_by_key(draft: Draft) -> dict[str, str]:
         fields[f"page.links.{ascii(arm)[1:-1][:80]}"] = f"{at}.link"
     for (when, place), name in question_names(draft).items():
         is_number = draft.rows[when][place].get("kind") == "number"
-        parts = _QUESTION_KEYS | ({"min": "least", "max": "most"} if is_number else {})
-        for key, part in parts.items():
-            fields[f"page.{when}[{place + 1}].{key}"] = f"{when}.{place}.{part}"
+        parts = {"reward": "use"} | (NUMBER_ENDS if is_number else {})
+        for key in (*QUESTION, "reward"):
+            fields[f"page.{when}[{place + 1}].{key}"] = f"{when}.{place}.{parts.get(key, key)}"
         table = "covariates" if when == "before" else "outcomes"
         fields[f"{table}.{name}"] = f"{when}.{place}.name"
     for row_name in ("covariate", "outcome"):
