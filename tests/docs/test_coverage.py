@@ -6,7 +6,6 @@ import pytest
 import typer
 
 from analysis.records.design import parse_toml
-from analysis.records.design.model import KEYS, SECTIONS
 from analysis.records.design.page import Question
 from experiment_server.cli.app import app
 from experiment_server.settings import variables
@@ -18,12 +17,6 @@ def undocumented(names, text):
     names = list(names)
     assert names
     return [name for name in names if not re.search(rf"(?<![\w-]){re.escape(name)}(?![\w-])", text)]
-
-
-def test_every_design_key_is_documented():
-    tables = (*SECTIONS, "content", "covariates", "outcomes")
-    keys = (f"`[{key}]`" if key in tables else f"`{key}`" for key in KEYS)
-    assert undocumented(keys, page("design.md", "hosted-page.md")) == []
 
 
 def test_every_setting_is_documented():

@@ -13,8 +13,7 @@ from analysis.records.design import limits
 from analysis.records.design.images import is_image_name
 from analysis.records.design.keys import ADDRESS_REMEDY, is_web_address
 from analysis.records.design.model import Design, Reward
-from analysis.records.design.page import WORDS, Page
-from analysis.records.design.page import MAX_SCALE_POINTS, Question
+from analysis.records.design.page import MAX_SCALE_POINTS, WORDS, Page, Question
 
 _NAME = re.compile(rf"[A-Za-z0-9][A-Za-z0-9_.-]{{0,{limits.MAX_NAME_LENGTH - 1}}}")
 _COLUMN = re.compile(rf"[A-Za-z][A-Za-z0-9_]{{0,{limits.MAX_VARIABLE_NAME_LENGTH - 1}}}")

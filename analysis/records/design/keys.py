@@ -33,10 +33,10 @@ class Section(BaseModel):
 
 @dataclass(frozen=True, eq=False)
 class Key:
-    """What is declared of one key."""
+    """What is declared of one key. Its help, default and kind of value are read off its field."""
 
     label: str = ""
-    """What the form calls it. A key without a label has no field there, and is carried along."""
+    """What the form calls it. Without a label it has no field there, and is carried along."""
     help: str = ""
     default: Any = None
     derived: bool = False
@@ -48,8 +48,9 @@ class Key:
     """With one, `armwise init` shows the key in a line that is commented out."""
     later: bool = False
     """Whether it is left out at its default, as a new key must be or fingerprints would move."""
-    types: tuple[Any, ...] = ()
-    """All that its annotation is made of: `list[str] | None` has `list` and `str` among them."""
+    is_flag: bool = False
+    is_number: bool = False
+    is_list: bool = False
 
 
 def key(label: str = "", default: Any = ..., **more: Any) -> Any:
@@ -63,20 +64,27 @@ def key(label: str = "", default: Any = ..., **more: Any) -> Any:
     return info
 
 
-def keys_of(section: type[Section], table: str = "") -> dict[str, Key]:
-    """Every key of a section, as `table.key`."""
+def keys_of(section: type[Section], prefix: str = "") -> dict[str, Key]:
+    """Every key of a section, and those of its tables as `table.key`."""
     keys = {}
     for name, info in section.model_fields.items():
-        keys[f"{table}.{name}".lstrip(".")] = replace(
+        types = tuple(_types(info.annotation))
+        keys[prefix + name] = replace(
             next((one for one in info.metadata if isinstance(one, Key)), Key()),
             help=" ".join((info.description or "").split()),
             default=None if info.is_required() else info.get_default(call_default_factory=True),
-            types=tuple(_types(info.annotation)),
+            is_flag=bool in types,
+            is_number=int in types or float in types,
+            is_list=list in types,
         )
+        for table in Section.__subclasses__():
+            if table in types and list not in types:
+                keys |= keys_of(table, f"{prefix}{name}.")
     return keys
 
 
 def _types(annotation: Any) -> Iterator[Any]:
+    """All that it is made of: `list[str] | None` has `list` and `str` among them."""
     yield get_origin(annotation) or annotation
     for inner in get_args(annotation):
         yield from _types(inner)

@@ -17,21 +17,28 @@ StatisticName = Literal["ap", "ap_final", "bols", "aw_aipw", "lr"]
 PolicyName = Literal[
     "thompson", "uniform", "exploration", "top_two", "control_augmented", "postdiff"
 ]
-NullName = Literal["sealed", "replay"]
-RuleName = Literal["coin", "paper", "strict", "evidence"]
-OutcomeKind = Literal["number", "binary", "text"]
 Difference = Annotated[float, Field(gt=0, le=limits.MAX_REWARD)]
 S = TypeVar("S", bound=Section)
+
+_KINDS = {"gaussian": "A rating or other number", "binary": "Yes or no"}
+_PACINGS = {"flow": "As they come", "waves": "In waves, from a list", "wait": "One batch at a time"}
+_NULLS = {"replay": "Replayed from the study’s own data", "sealed": "Simulated from your guesses"}
+_RULES = {
+    "evidence": "Ranked by the evidence",
+    "coin": "Settled by a coin",
+    "paper": "Rejected, as in its paper",
+    "strict": "Never rejected",
+}
+_COMPARISONS = {
+    "pairwise": "Test each arm against the control",
+    "global": "Test that all arms are equal",
+}
 
 
 class Reward(Section):
     """What is measured of each participant, and what to expect of it under the null."""
 
-    kind: Literal["gaussian", "binary"] = key(
-        "Kind of outcome",
-        "gaussian",
-        options={"gaussian": "A rating or other number", "binary": "Yes or no"},
-    )
+    kind: Literal["gaussian", "binary"] = key("Kind of outcome", "gaussian", options=_KINDS)
     mean: Value = key("Expected mean", DERIVED)
     """Your guess, if the arms don’t differ. For yes or no, the share who say yes, such as 0.4."""
     sd: float = key("Expected standard deviation", DERIVED, ge=limits.MIN_SD, le=limits.MAX_REWARD)
@@ -121,24 +128,10 @@ class PrimaryTest(Section):
     """The test that decides the study, fixed in advance."""
 
     statistic: StatisticName = key("Statistic", "ap")
-    null: NullName = key(
-        "Null distribution",
-        "sealed",
-        options={
-            "replay": "Replayed from the study’s own data",
-            "sealed": "Simulated from your guesses",
-        },
-    )
+    null: Literal["sealed", "replay"] = key("Null distribution", "sealed", options=_NULLS)
     alpha: float = key("Significance level", 0.05, gt=0, le=0.5)
-    rule: RuleName = key(
-        "Ties in the AP-test",
-        "coin",
-        options={
-            "evidence": "Ranked by the evidence",
-            "coin": "Settled by a coin",
-            "paper": "Rejected, as in its paper",
-            "strict": "Never rejected",
-        },
+    rule: Literal["coin", "paper", "strict", "evidence"] = key(
+        "Ties in the AP-test", "coin", options=_RULES
     )
     """Every report has the AP-test beside the main one."""
     effect: Difference = key(
@@ -152,13 +145,7 @@ class PrimaryTest(Section):
     aw_aipw_weights: Literal["sqrt", "two_point"] = "sqrt"
     aw_aipw_covariance: bool = False
     comparison: Literal["global", "pairwise"] = key(
-        "With three arms or more",
-        "global",
-        options={
-            "pairwise": "Test each arm against the control",
-            "global": "Test that all arms are equal",
-        },
-        later=True,
+        "With three arms or more", "global", options=_COMPARISONS, later=True
     )
     stop_early: bool = key("Stop early once the evidence is strong", False, later=True)
     """A large effect then needs fewer people. The test allows for it."""
@@ -188,15 +175,7 @@ class Design(Section):
     batches: int = key(ge=1, le=limits.MAX_BATCHES)
     batch_size: int = key("Participants per batch", ge=1, le=limits.MAX_BATCH_SIZE)
     """The chance of each arm is updated after each batch."""
-    pacing: Literal["wait", "flow", "waves"] = key(
-        "How people arrive",
-        "wait",
-        options={
-            "flow": "As they come",
-            "waves": "In waves, from a list",
-            "wait": "One batch at a time",
-        },
-    )
+    pacing: Literal["wait", "flow", "waves"] = key("How people arrive", "wait", options=_PACINGS)
     # In seconds, though the form asks for minutes. None, for never, under waves only.
     reward_timeout: float | None = key(
         "Minutes to answer", 1800.0, gt=0, le=limits.MAX_TIMEOUT, blank="30; in waves, no limit"
@@ -212,7 +191,7 @@ class Design(Section):
     crowd: Crowd = Field(default_factory=Crowd)
     test: PrimaryTest = Field(default_factory=PrimaryTest)
     covariates: dict[str, Literal["number"] | list[str]] = key(default={}, later=True)
-    outcomes: dict[str, OutcomeKind] = key(default={}, later=True)
+    outcomes: dict[str, Literal["number", "binary", "text"]] = key(default={}, later=True)
     content: dict[str, dict[str, Any]] = Field(default_factory=dict)
     page: Page | None = None
 
@@ -296,18 +275,9 @@ class Design(Section):
         return data
 
 
-SECTIONS: dict[str, type[Section]] = {"": Design} | {
-    table: section
-    for table, declared in keys_of(Design).items()
-    for section in declared.types
-    if section in Section.__subclasses__()
-}
-KEYS = {
-    path: declared
-    for table, section in SECTIONS.items()
-    for path, declared in keys_of(section, table).items()
-}
+KEYS = keys_of(Design)
 """Every key of a design, as `table.key`."""
+TABLES = {path.rpartition(".")[0] for path in KEYS}
 
 
 def fill_defaults(design: Design) -> Design:

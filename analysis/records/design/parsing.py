@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from analysis.records.design import consistency, limits
-from analysis.records.design.model import SECTIONS, Design, fill_defaults
+from analysis.records.design.model import KEYS, Design, fill_defaults
 from analysis.records.design.page import Question
 from analysis.records.errors import DesignError
 
@@ -120,11 +120,11 @@ def _shown(value: object) -> str:
 
 def _nearest(path: list[str]) -> str:
     table, word = ".".join(path[:-1]), path[-1].lower()
-    siblings = list(SECTIONS.get(table, Question).model_fields)
-    if word not in siblings:
-        for home, section in SECTIONS.items():
-            if word in section.model_fields:
-                return f"It belongs {f'under [{home}]' if home else 'above the first table'}."
+    places = [key.rpartition(".") for key in KEYS]
+    siblings = [name for home, _, name in places if home == table] or list(Question.model_fields)
+    homes = [home for home, _, name in places if name == word]
+    if homes and word not in siblings:
+        return f"It belongs {f'under [{homes[0]}]' if homes[0] else 'above the first table'}."
     if close := difflib.get_close_matches(word, siblings, n=1):
         return f"Did you mean {close[0]}?"
     return f"The keys here are {', '.join(siblings)}."

@@ -44,15 +44,13 @@ def template(paper: bool = False) -> str:
     Each key that declares an example is shown with its help, at the end of its table.
     """
     text = resources.files("analysis.records.design").joinpath("template.toml").read_text("utf-8")
-    blocks = text.split("\n\n")
     for path, declared in KEYS.items():
         if declared.example is not None:
             table, _, key = path.rpartition(".")
             line = f"# {key} = {json.dumps(declared.example)}"
-            start = f"\n[{table}]" if table else "\nname = "
-            place = next(n for n, block in enumerate(blocks) if start in f"\n{block}")
-            blocks[place] = f"{blocks[place].rstrip()}\n{line:34} # {declared.help}"
-    text = "\n\n".join(blocks).rstrip() + "\n"
+            start = text.index(f"\n[{table}]" if table else "\nname = ")
+            end = f"{text}\n".index("\n\n", start)
+            text = f"{text[:end]}\n{line:34} # {declared.help}{text[end:]}"
     for name, entry in PAPER.items() if paper else ():
         for key, value in entry.items() if isinstance(entry, dict) else [(name, entry)]:
             line = f"{key} = {json.dumps(value)}"

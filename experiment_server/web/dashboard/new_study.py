@@ -51,8 +51,8 @@ from experiment_server.web.pages import http_status
 
 _WITH_DESIGN = ("review", "size", "resize", "download", "seal")
 _NAME_IN_TOML = re.compile(r"""^name *= *["']([\w.-]+)""", re.MULTILINE)
-POWERS = ("0.8", "0.9", "0.95")
-# Advice on the sample size speaks of commands, and this page has a button for it.
+_POWERS = ("0.8", "0.9", "0.95")
+# Advice on the sample size speaks of commands, and the review has a button for it.
 _OF_THE_SIZE = ("underpowered", "for_wanted_power", "more_than_needed", "power_out_of_reach")
 
 router = dashboard_router()
@@ -251,14 +251,13 @@ async def _form_page(
 ) -> Response:
     language = draft.values.get("other_language") or draft.values.get("page.language", "en")
     doubts, origin = (await asyncio.to_thread(examine, draft)).doubts, _origin(visit)
-    page = visit.page(
+    page = _editor(
+        visit,
         "form/page",
-        _status(visit, bool(problems)),
+        bool(problems),
         draft=draft,
         typed=draft.fields(),
         focus=focus,
-        origin=origin,
-        signed_in_anew=visit.stale,
         sealed=[] if origin == "answer" else [one.name for one in await visit.service.studies()],
         uploaded=[n for n, _ in enumerate(draft.rows["arm"]) if f"arm.{n}.upload" in visit.files],
         doubts=doubts,
@@ -275,7 +274,7 @@ async def _form_page(
         image_address=image_address,
         most_image_bytes=MAX_IMAGE_BYTES,
     )
-    return _kept_for_going_back(with_images(page))
+    return with_images(page)
 
 
 async def _review_page(
@@ -286,7 +285,7 @@ async def _review_page(
     `carry` is what was typed, to be sent on.
     """
     power = visit.fields.get("power", "")
-    wanted = float(power) if search and power in POWERS else None
+    wanted = float(power) if search and power in _POWERS else None
     found: Plan | None = None
     try:
         found = await asyncio.to_thread(plan, design, quick=True, power=wanted)
@@ -304,7 +303,7 @@ async def _review_page(
         excuse=excuse,
         notices=notices,
         advice=[notice for notice in advice if notice.code not in (*_OF_THE_SIZE, "sound")],
-        powers=POWERS,
+        powers=_POWERS,
         power=power,
         screens=await asyncio.to_thread(every_screen, design) if design.page else [],
         fields_named=fields_named,
@@ -315,20 +314,13 @@ async def _review_page(
 
 
 def _toml_page(visit: Visit, draft: Draft, toml: str, error: str = "") -> Response:
-    page = visit.page(
-        "toml",
-        _status(visit, bool(error)),
-        origin=_origin(visit),
-        signed_in_anew=visit.stale,
-        carry=draft.fields(),
-        toml=toml,
-        error=error,
-    )
+    return _editor(visit, "toml", bool(error), carry=draft.fields(), toml=toml, error=error)
+
+
+def _editor(visit: Visit, name: str, faulty: bool, **values: object) -> Response:
+    status = 403 if visit.stale else 422 if faulty else 200
+    page = visit.page(name, status, origin=_origin(visit), signed_in_anew=visit.stale, **values)
     return _kept_for_going_back(page)
-
-
-def _status(visit: Visit, faulty: bool) -> int:
-    return 403 if visit.stale else 422 if faulty else 200
 
 
 def _origin(visit: Visit) -> str:

@@ -8,8 +8,7 @@ from typing import Any, Literal
 from fastapi.responses import HTMLResponse
 
 from analysis.records.design import Design
-from analysis.records.design.page import Page
-from analysis.records.design.page import Question
+from analysis.records.design.page import Page, Question
 from experiment_server.studies.admission import Shut
 from experiment_server.studies.answers import Answer, wait
 from experiment_server.web.hosted import markup, sheets

@@ -7,8 +7,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from analysis.records.design import Design, limits
-from analysis.records.design.page import Page
-from analysis.records.design.page import Question, RawAnswer
+from analysis.records.design.page import Page, Question, RawAnswer
 from experiment_server.web.hosted.words import Words
 
 _SHORT_FORM = "reward"  # the field of page.question, whose answer is the reward itself

@@ -16,17 +16,9 @@ from pydantic import ValidationError
 from analysis.mathematics.policies import POLICIES
 from analysis.records.design import Design, model, parse_design, recommended
 from analysis.records.design.keys import Key
-from analysis.records.design.page import WORDS, Page
-from analysis.records.design.page import Question
+from analysis.records.design.page import WORDS, Page, Question
 from analysis.records.errors import DesignError
-from experiment_server.web.dashboard.form.draft import (
-    ANSWERS_THAT_PASS,
-    SCALE,
-    Draft,
-    Row,
-    carried,
-    use_of,
-)
+from experiment_server.web.dashboard.form.draft import ACCEPTING, SCALE, Draft, Row, carried, use_of
 from experiment_server.web.dashboard.form.fields import KEYS, OPTIONS, QUESTION, as_typed
 from experiment_server.web.hosted.words import LANGUAGES, words_in
 
@@ -97,7 +89,7 @@ def _flatten(data: Mapping[str, Any]) -> dict[str, Any]:
     """With the keys of each table as `table.key`."""
     flat: dict[str, Any] = {}
     for key, value in data.items():
-        if isinstance(value, dict) and key in model.SECTIONS:
+        if isinstance(value, dict) and key in model.TABLES:
             flat |= {f"{key}.{inner}": item for inner, item in value.items()}
         else:
             flat[key] = value
@@ -207,7 +199,7 @@ def _question(row: Row, name: str, language: str) -> dict[str, Any]:
         "reward": use_of(row) == "reward",
     }
     given = {key: value for key, value in data.items() if value not in ("", [])}
-    if "check" in row and not given.keys() & ANSWERS_THAT_PASS:
+    if "check" in row and not given.keys() & ACCEPTING:
         given["accept"] = []  # refused, or a check that everybody passes would go unnoticed
     return given | {flag: True for flag, ticked in flags.items() if ticked}
 
@@ -218,10 +210,10 @@ def _content(row: Row) -> dict[str, Any]:
 
 
 def _value(key: Key, typed: str) -> Any:
-    if bool in key.types:
+    if key.is_flag:
         return typed == "true"
-    convert = _number if int in key.types or float in key.types else str
-    return [convert(line) for line in _lines(typed)] if list in key.types else convert(typed)
+    convert = _number if key.is_number else str
+    return [convert(line) for line in _lines(typed)] if key.is_list else convert(typed)
 
 
 def _lines(typed: str) -> list[str]:
@@ -255,10 +247,8 @@ def draft_of(design: Design) -> Draft:
     ]
     covariates, outcomes = dict(design.covariates), dict(design.outcomes)
     if page := design.page:
-        draft.rows["before"] = [
-            _question_row(page, one, "before", covariates) for one in page.before
-        ]
-        draft.rows["after"] = [_question_row(page, one, "after", outcomes) for one in page.after]
+        draft.rows["before"] = [_row_of(page, one, "before", covariates) for one in page.before]
+        draft.rows["after"] = [_row_of(page, one, "after", outcomes) for one in page.after]
     draft.rows["covariate"] = [
         {"name": name, "levels": "" if levels == "number" else "\n".join(levels)}
         for name, levels in covariates.items()
@@ -305,7 +295,7 @@ def _arm_row(name: str, content: Mapping[str, Any], link: str) -> Row:
     return row | {"rest": tomli_w.dumps(rest)}
 
 
-def _question_row(page: Page, question: Question, when: str, variables: dict[str, Any]) -> Row:
+def _row_of(page: Page, question: Question, when: str, variables: dict[str, Any]) -> Row:
     """Takes the question's own covariate or outcome out of `variables`."""
     row = {**SCALE, "use": "reward" if question.reward else "record"}
     for key, value in question.model_dump(exclude_defaults=True, exclude={"reward"}).items():

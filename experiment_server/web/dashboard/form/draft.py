@@ -6,23 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from analysis.records.design import limits
-from analysis.records.design.page import MAX_QUESTIONS
 from experiment_server.refusal import Refusal
-from experiment_server.web.dashboard.form.fields import OPTIONS
+from experiment_server.web.dashboard.form.fields import LISTS, OPTIONS
 
 Row = dict[str, str]
 
-MOST_ROWS = {
-    "arm": limits.MAX_ARMS,
-    "before": MAX_QUESTIONS,
-    "after": MAX_QUESTIONS,
-    "covariate": limits.MAX_VARIABLES,
-    "outcome": limits.MAX_VARIABLES,
-}
 SCALE = {"min": "1", "max": "7"}
-ANSWERS_THAT_PASS = ("accept", "accept_min", "accept_max")
-_OF_ONE_QUESTION = ("name", "text", "reversed", *ANSWERS_THAT_PASS)
+ACCEPTING = ("accept", "accept_min", "accept_max")
+_OF_ONE_QUESTION = ("name", "text", "reversed", *ACCEPTING)
 _NEW_ROWS: dict[str, Row] = {
     "arm": {"name": ""},
     "before": {"text": "", "kind": "scale", "use": "covariate", **SCALE},
@@ -30,7 +21,7 @@ _NEW_ROWS: dict[str, Row] = {
     "covariate": {"name": ""},
     "outcome": {"name": ""},
 }
-_ROW_FIELD = re.compile(rf"({'|'.join(MOST_ROWS)})\.([0-9]{{1,3}})\.(\w+)")
+_ROW_FIELD = re.compile(rf"({'|'.join(LISTS)})\.([0-9]{{1,3}})\.(\w+)")
 _NOT_OF_THE_DRAFT = ("csrf", "action", "toml")
 
 
@@ -42,7 +33,7 @@ class Draft:
     """
 
     values: dict[str, str] = field(default_factory=dict)
-    rows: dict[str, list[Row]] = field(default_factory=lambda: {name: [] for name in MOST_ROWS})
+    rows: dict[str, list[Row]] = field(default_factory=lambda: {name: [] for name in LISTS})
 
     @property
     def hosted(self) -> bool:
@@ -74,7 +65,7 @@ class Draft:
             return ""
         rows, first = self.rows[name], next(iter(_NEW_ROWS[name]))
         place = int(number) if re.fullmatch("[0-9]{1,3}", number) else len(rows)
-        has_room = len(rows) < MOST_ROWS[name]
+        has_room = len(rows) < LISTS[name].most
         if verb == "add" and has_room:
             rows.append(dict(_NEW_ROWS[name]))
         elif place >= len(rows):
@@ -114,7 +105,7 @@ def read_draft(fields: Mapping[str, str]) -> Draft:
         elif name not in _NOT_OF_THE_DRAFT:
             draft.values[name] = typed
     for (name, place), row in sorted(found.items()):
-        if place < MOST_ROWS[name]:
+        if place < LISTS[name].most:
             draft.rows[name].append(row)
     return draft
 

@@ -4,12 +4,23 @@ Every key of a design that is declared with a label has a field, named as the ke
 """
 
 import json
+from typing import NamedTuple
 
 from analysis.mathematics.policies import POLICIES
 from analysis.mathematics.statistics import STATISTICS
-from analysis.records.design import model, recommended
+from analysis.records.design import limits, model, recommended
 from analysis.records.design.keys import Key, keys_of
-from analysis.records.design.page import Question
+from analysis.records.design.page import MAX_QUESTIONS, Question
+
+
+class RowList(NamedTuple):
+    """A list whose rows can be added, moved and removed, such as the arms."""
+
+    title: str
+    heading: str
+    most: int
+    parts: dict[str, Key]
+
 
 KEYS = {path: key for path, key in model.KEYS.items() if key.label}
 QUESTION = {part: key for part, key in keys_of(Question).items() if key.label}
@@ -20,11 +31,6 @@ _OWN = {
         "Code of another language",
         "Such as nl or ar. It sets the direction of writing; translate the words below yourself.",
     ),
-    "add-arm": Key("Arms"),
-    "add-before": Key("Questions before"),
-    "add-after": Key("Questions after"),
-    "add-covariate": Key("Covariates"),
-    "add-outcome": Key("Outcomes"),
 }
 _OF_A_QUESTION = QUESTION | {
     "use": Key("Used as"),
@@ -40,27 +46,22 @@ _OF_AN_ARM = {
     "image_alt": Key("Description of the image"),
     "link": Key("Address of an outside survey"),
 }
-# For each list, the heading of a row and the fields in it.
-_ROWS = {
-    "arm": ("Arm {}", _OF_AN_ARM),
-    "before": ("Question {} before", _OF_A_QUESTION),
-    "after": ("Question {} after", _OF_A_QUESTION),
-    "covariate": ("Covariate {}", {"name": Key("Name"), "levels": Key("Categories")}),
-    "outcome": ("Outcome {}", {"name": Key("Name"), "kind": Key("Kind")}),
+_OF_A_VARIABLE = {"name": Key("Name"), "levels": Key("Categories"), "kind": Key("Kind")}
+LISTS = {
+    "arm": RowList("Arms", "Arm {}", limits.MAX_ARMS, _OF_AN_ARM),
+    "before": RowList("Questions before", "Question {} before", MAX_QUESTIONS, _OF_A_QUESTION),
+    "after": RowList("Questions after", "Question {} after", MAX_QUESTIONS, _OF_A_QUESTION),
+    "covariate": RowList("Covariates", "Covariate {}", limits.MAX_VARIABLES, _OF_A_VARIABLE),
+    "outcome": RowList("Outcomes", "Outcome {}", limits.MAX_VARIABLES, _OF_A_VARIABLE),
 }
+_OWN |= {f"add-{name}": Key(rows.title) for name, rows in LISTS.items()}
 # The parts of the form. A key that none of them names comes last in that of its own table.
 _PARTS = {
     "study": ["name"],
     "page": ["page.title", "page.language", "page.consent", "page.markdown"],
     "question": ["page.question", "page.low_label", "page.high_label"],
-    "reward": [
-        "reward.kind",
-        "reward.min",
-        "reward.max",
-        "reward.mean",
-        "reward.sd",
-        "test.effect",
-    ],
+    "range": ["reward.kind", "reward.min", "reward.max"],
+    "reward": ["reward.mean", "reward.sd", "test.effect"],
     "sample": ["participants", "batch_size", "test.stop_early"],
     "ending": ["page.completion_code", "page.redirect", "page.id_parameter"],
     "declined": ["page.decline_code", "page.decline_redirect"],
@@ -98,25 +99,16 @@ def part(name: str) -> tuple[str, ...]:
 def declared(field: str) -> Key:
     """A single field's key, or that of a row's field such as `after.0.min`."""
     name, *rest = field.split(".")
-    if name in _ROWS and rest:
-        return _ROWS[name][1].get(rest[-1], Key(field))
+    if name in LISTS and rest:
+        return LISTS[name].parts.get(rest[-1], Key(field))
     return KEYS.get(field) or _OWN.get(field) or Key(field)
-
-
-def control(field: str) -> str:
-    """The macro of fields.html that draws a single field."""
-    key = declared(field)
-    if field in OPTIONS or field == "page.language":
-        return "choice"
-    is_long = list in key.types or field in ("page.consent", "page.question")
-    return "tick" if bool in key.types else "lines" if is_long else "line"
 
 
 def placeholder(field: str) -> str:
     """What an empty field means, if that can be said in a word or a number."""
     key = declared(field)
-    is_number = type(key.default) in (int, float) and not key.derived
-    return key.blank or (as_typed(key.default) if is_number else "")
+    is_fixed = key.is_number and key.default is not None and not key.derived
+    return key.blank or (as_typed(key.default) if is_fixed else "")
 
 
 def as_typed(value: object) -> str:
@@ -126,15 +118,10 @@ def as_typed(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
 
 
-def row_title(name: str, place: int) -> str:
-    """The heading of one row of a list."""
-    return _ROWS[name][0].format(place + 1)
-
-
 def full_label(field: str) -> str:
     """A field's label with its row, for a message that stands elsewhere on the page."""
     label, (name, *rest) = declared(field).label, field.split(".")
-    if name in _ROWS and rest:
-        title = row_title(name, int(rest[0]))
+    if name in LISTS and rest:
+        title = LISTS[name].heading.format(int(rest[0]) + 1)
         return title if label == "Question" else f"{title}, {label.lower()}"
     return "Link and wording" if field.startswith("page.words.") else label

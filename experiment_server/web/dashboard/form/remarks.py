@@ -15,13 +15,7 @@ from experiment_server.web.dashboard.form.conversion import (
     is_shown,
     question_names,
 )
-from experiment_server.web.dashboard.form.draft import (
-    ANSWERS_THAT_PASS,
-    Draft,
-    Row,
-    read_draft,
-    use_of,
-)
+from experiment_server.web.dashboard.form.draft import ACCEPTING, Draft, Row, read_draft, use_of
 from experiment_server.web.dashboard.form.fields import KEYS, OPTIONS, QUESTION, declared
 
 _SAMPLE = ("policy.burn_in", "test.simulations", "test.rule", "participants")
@@ -161,12 +155,12 @@ def _in_row(row: Row, name: str, place: str, part: str) -> tuple[str, ...]:
         row |= {"image": "", "text": "x"}
     elif part == "link":
         row[part] = "https://example.org"
-    elif part in ANSWERS_THAT_PASS:
+    elif part in ACCEPTING:
         row["use"] = use_of(row)
         row.pop("check", None)
     elif part in (*_SHAPE, "use"):
         # Any number will do, so nothing is held against the question's range.
-        row |= dict.fromkeys((*_SHAPE, *ANSWERS_THAT_PASS), "") | {"kind": "number", "accept": "1"}
+        row |= dict.fromkeys((*_SHAPE, *ACCEPTING), "") | {"kind": "number", "accept": "1"}
         row.pop("reversed", None)
         return ("reward.sd", *_GUESSES) if use_of(row) == "reward" else ()
     else:
@@ -260,7 +254,7 @@ def _undoing(field: str) -> str:
     """What leaving a key out comes to in its field."""
     if field in OPTIONS:
         return "choose the other option here" if len(OPTIONS[field]) == 2 else "choose another here"
-    return "untick it" if bool in declared(field).types else "leave it blank"
+    return "untick it" if declared(field).is_flag else "leave it blank"
 
 
 def _as_chosen(setting: re.Match[str]) -> str:
