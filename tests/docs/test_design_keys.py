@@ -72,7 +72,7 @@ def test_the_defaults_that_follow_from_the_sd_are_those_in_the_manual():
     assert KEYS["test.effect"].blank.startswith(f"{design.test.effect} ×")
 
 
-@pytest.mark.parametrize("path", [path for path in PLAIN if "characters" not in ROWS[path][1]])
+@pytest.mark.parametrize("path", [path for path in ROWS if "characters" not in ROWS[path][1]])
 def test_the_limits_and_choices_of_a_key_are_those_in_the_manual(path):
     allowed, kinds = ROWS[path][1], schemas(path)
     assert numbers(allowed) == [kind[bound] for kind in kinds for bound in BOUNDS if bound in kind]
@@ -84,7 +84,7 @@ def test_the_limits_and_choices_of_a_key_are_those_in_the_manual(path):
     assert set(re.findall(r'`"(\w+)"`', allowed)) == choices - {None}
 
 
-@pytest.mark.parametrize("path", [path for path in PLAIN if "characters" in ROWS[path][1]])
+@pytest.mark.parametrize("path", [path for path in ROWS if "characters" in ROWS[path][1]])
 def test_a_text_may_be_as_long_as_the_manual_says_and_no_longer(path):
     def give(length):
         text = ("https://" if "redirect" in path else "").ljust(length, "a")

@@ -58,10 +58,14 @@ def key(label: str = "", default: Any = ..., **more: Any) -> Any:
     declared = {name: more.pop(name) for name in Key.__annotations__ if name in more}
     if default is DERIVED:
         default, declared["derived"] = 0.0, True
-    # The help speaks of the form, so the API's schema goes without it.
-    info = Field(default, json_schema_extra=lambda schema: schema.pop("description", None), **more)
+    info = Field(default, json_schema_extra=_without_help, **more)
     info.metadata.append(Key(label, **declared))
     return info
+
+
+def _without_help(schema: dict[str, Any]) -> None:
+    """The help speaks of the form, so the API's schema goes without it."""
+    schema.pop("description", None)
 
 
 def keys_of(section: type[Section], prefix: str = "") -> dict[str, Key]:

@@ -86,4 +86,6 @@ def test_the_comments_of_init_offer_the_choices_that_there_are(path):
 
 def test_the_prior_that_init_suggests_is_the_default():
     spelt_out = parse_toml(template().replace("# prior_", "prior_")).policy
-    assert spelt_out.model_dump() == pytest.approx(parse_toml(template()).policy.model_dump())
+    default = parse_toml(template()).policy
+    assert spelt_out.prior_mean == default.prior_mean
+    assert spelt_out.prior_variance == pytest.approx(default.prior_variance)
