@@ -16,10 +16,10 @@ from analysis.records.log import Closing
 from experiment_server.refusal import Refusal
 from experiment_server.store import history, images
 from experiment_server.store.access import Store
-from experiment_server.store.catalogue import Entry
+from experiment_server.store.catalogue import StoredStudy
 from experiment_server.store.history import Columns
 from experiment_server.store.writer import Writer
-from experiment_server.studies.records import Study
+from experiment_server.studies.records import StudyRecord
 
 BUNDLE = "bundle.zip"
 _LOGS = {"log.csv": csv_chunks, "log.jsonl": jsonl_chunks, "log.parquet": parquet_chunks}
@@ -41,7 +41,7 @@ def export(store: Store, name: str, file: str) -> Generator[bytes, None, None]:
                 yield from _LOGS[file](entry.design, rows)
 
 
-def require_seal(study: Study) -> None:
+def require_seal(study: StudyRecord) -> None:
     """There is no bundle and no report without a seal."""
     if study.state == "sealing":
         raise Refusal("sealing", "The study is still being sealed. Try again once it is open.")
@@ -52,7 +52,7 @@ def require_seal(study: Study) -> None:
         )
 
 
-def _bundle(connection: Connection, entry: Entry, rows: Iterator[LogRow]) -> Iterator[bytes]:
+def _bundle(connection: Connection, entry: StoredStudy, rows: Iterator[LogRow]) -> Iterator[bytes]:
     require_seal(entry.study)
     seal = unpack_seal(history.stored_seal(connection, entry))
     study, closed = entry.study, entry.study.state == "closed"
@@ -69,7 +69,7 @@ def _bundle(connection: Connection, entry: Entry, rows: Iterator[LogRow]) -> Ite
 
 
 def _log_rows(
-    connection: Connection, entry: Entry, writer: Writer
+    connection: Connection, entry: StoredStudy, writer: Writer
 ) -> Generator[Iterator[LogRow], None, None]:
     with (
         closing(history.all_batches(connection, entry)) as batches,
@@ -86,7 +86,7 @@ def _log_rows(
 
 
 def _as_logged(
-    stored: Columns, probabilities: Mapping[int, Sequence[float]], entry: Entry
+    stored: Columns, probabilities: Mapping[int, Sequence[float]], entry: StoredStudy
 ) -> Iterator[LogRow]:
     reward, late_reward, last_batch = stored["reward"], stored["late_reward"], entry.study.batch
     if "late" in stored["status"]:

@@ -60,7 +60,7 @@ class BadRow:
     message: str
 
 
-class BadRows(Refusal):
+class RefusedRows(Refusal):
     """A table that is turned down whole. `rows` has the first of its `count` bad rows."""
 
     def __init__(self, rows: Iterable[BadRow], count: int) -> None:

@@ -6,7 +6,7 @@ from starlette.exceptions import HTTPException
 
 from analysis.records.errors import DesignError
 from experiment_server.api import throttle
-from experiment_server.refusal import BadRows, Refusal
+from experiment_server.refusal import Refusal, RefusedRows
 
 CODES = {
     400: ("malformed_body", "conflicting_fields"),
@@ -74,7 +74,7 @@ def error_response(refusal: Refusal) -> JSONResponse:
     status = STATUS[refusal.code]
     message = str(refusal).encode(errors="backslashreplace").decode()
     error: dict[str, object] = {"code": refusal.code, "message": message}
-    if isinstance(refusal, BadRows):
+    if isinstance(refusal, RefusedRows):
         error |= {"rows": [vars(row) for row in refusal.rows], "bad_rows": refusal.count}
     return JSONResponse({"error": error}, status, _HEADERS.get(status))
 

@@ -62,11 +62,11 @@ async def metrics(service: Admin) -> Response:
         await service.ping()
         up = True
     requests = MultiProcessCollector(None) if SHARED_FOLDER in os.environ else _OWN  # type: ignore[no-untyped-call]
-    text = generate_latest(requests) + generate_latest(_Studies(studies, up))
+    text = generate_latest(requests) + generate_latest(_StudyMetrics(studies, up))
     return Response(text, media_type="text/plain; version=0.0.4")
 
 
-class _Studies(Collector):
+class _StudyMetrics(Collector):
     """From the database, so the same whichever process is asked."""
 
     def __init__(self, studies: Sequence[Status], up: bool) -> None:

@@ -1,5 +1,7 @@
 """The API's description. Routes read their own bodies, so their shapes are declared here."""
 
+import json
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +14,8 @@ from experiment_server.refusal import BadRow
 from experiment_server.studies.inputs import MAX_ID_LENGTH, MAX_REASON_LENGTH
 
 _SCHEMAS = "#/components/schemas/"
+# Clients that were generated from the document know these classes by their published names.
+_PUBLISHED = {"ComparedPerson": "Person", "ErrorDetail": "Problem", "StudyList": "Studies"}
 _TOKEN = "as_5c1f0e7d9b3a4c62a8e4d07f61b29c35"
 _FIELDS: dict[str, dict[str, Any]] = {
     "participant": {
@@ -87,7 +91,7 @@ ANSWERS = {
 
 
 @dataclass(frozen=True)
-class Problem:
+class ErrorDetail:
     """A stable code for programs, and the field, the cause and the remedy for people."""
 
     code: str
@@ -100,7 +104,7 @@ class Problem:
 class Error:
     """The body of every reply that is not a success."""
 
-    error: Problem
+    error: ErrorDetail
 
 
 def replies(*codes: str, success: dict[str, Any] | None = None) -> dict[int | str, dict[str, Any]]:
@@ -137,9 +141,11 @@ DESIGN_CONTENT = {"application/json": {"schema": {"$ref": f"{_SCHEMAS}Design"}, 
 
 def describe_api(app: FastAPI) -> dict[str, Any]:
     """The OpenAPI document."""
-    document = get_openapi(
+    drafted = get_openapi(
         title=app.title, version=app.version, description=app.description, routes=app.routes
     )
+    text = re.sub("|".join(_PUBLISHED), lambda name: _PUBLISHED[name[0]], json.dumps(drafted))
+    document: dict[str, Any] = json.loads(text)
     schemas = document["components"]["schemas"]
     design = Design.model_json_schema(ref_template=_SCHEMAS + "{model}")
     schemas.update(design.pop("$defs"), Design=design)

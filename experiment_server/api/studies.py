@@ -22,7 +22,7 @@ _NAMES_SOMEBODY = takes("participant", "assignment", example=openapi.BY_ID)
 
 
 @dataclass(frozen=True)
-class Studies:
+class StudyList:
     """Newest first."""
 
     studies: list[Status]
@@ -80,9 +80,9 @@ async def create(request: Request, service: Admin) -> Created:
 
 
 @router.get("", responses=replies())
-async def list_studies(service: Admin) -> Studies:
+async def list_studies(service: Admin) -> StudyList:
     """The status of every study."""
-    return Studies(await service.studies())
+    return StudyList(await service.studies())
 
 
 @router.get("/{name}", responses=replies())

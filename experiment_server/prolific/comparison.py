@@ -9,7 +9,7 @@ from experiment_server.prolific import drafting
 from experiment_server.prolific.counterpart import Counterpart
 from experiment_server.prolific.gateway import Submission
 from experiment_server.studies.participation import sent_reward
-from experiment_server.studies.records import Assignment, AssignmentStatus
+from experiment_server.studies.records import AssignmentRecord, AssignmentStatus
 
 Group = Literal["look", "ready", "other"]
 GROUPS: tuple[Group, ...] = ("look", "ready", "other")
@@ -23,7 +23,7 @@ _NO_ASSIGNMENT = "Finished on Prolific, but was never given an arm here, or has 
 
 
 @dataclass(frozen=True)
-class Person:
+class ComparedPerson:
     """Somebody as each side knows them; None where it doesn't."""
 
     participant: str
@@ -40,17 +40,17 @@ class Comparison:
     """`people` is everybody, in the order of `GROUPS`. The other lists are parts of it."""
 
     submissions: int
-    people: tuple[Person, ...]
-    returned_after_answering: tuple[Person, ...]
-    finished_without_answering: tuple[Person, ...]
-    only_on_prolific: tuple[Person, ...]
-    only_in_armwise: tuple[Person, ...]
+    people: tuple[ComparedPerson, ...]
+    returned_after_answering: tuple[ComparedPerson, ...]
+    finished_without_answering: tuple[ComparedPerson, ...]
+    only_on_prolific: tuple[ComparedPerson, ...]
+    only_in_armwise: tuple[ComparedPerson, ...]
 
 
 def compare(
     design: Design,
     study: Counterpart,
-    assignments: Iterable[Assignment],
+    assignments: Iterable[AssignmentRecord],
     submissions: Mapping[str, Submission],
 ) -> Comparison:
     """A forgotten participant has no id here, and so appears on Prolific's side only."""
@@ -64,7 +64,7 @@ def compare(
         row, theirs = ours.get(participant), submissions.get(participant)
         notes = tuple(_notes(design, kinds, row, theirs))
         is_due = theirs and theirs.status == "AWAITING REVIEW"
-        person = Person(
+        person = ComparedPerson(
             participant,
             row.status if row else None,
             theirs.status if theirs else None,
@@ -90,7 +90,7 @@ def compare(
 
 
 def tally(
-    design: Design, assignments: Iterable[Assignment], submissions: Mapping[str, Submission]
+    design: Design, assignments: Iterable[AssignmentRecord], submissions: Mapping[str, Submission]
 ) -> tuple[int, int]:
     """How many are in the sample, and how many of Prolific's places will add nobody more to it."""
     counted, taken = 0, {each.participant for each in submissions.values() if each.has_finished}
@@ -105,7 +105,10 @@ def tally(
 
 
 def _notes(
-    design: Design, kinds: Mapping[str, str], row: Assignment | None, theirs: Submission | None
+    design: Design,
+    kinds: Mapping[str, str],
+    row: AssignmentRecord | None,
+    theirs: Submission | None,
 ) -> Iterator[str]:
     if theirs is None:
         yield "Prolific lists no submission of theirs in this study, and so can't pay them."

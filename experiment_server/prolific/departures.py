@@ -10,13 +10,15 @@ from experiment_server.keys import page_path
 from experiment_server.prolific import drafting
 from experiment_server.prolific.counterpart import SCREEN_OUT, Counterpart
 from experiment_server.prolific.gateway import Submission
-from experiment_server.studies.records import Study
+from experiment_server.studies.records import StudyRecord
 
 _HOURLY_PAY_IN_DOUBT = 100_00
 _LOCAL = re.compile(r"https?://(localhost|127\.0\.0\.1|\[::1\])(?![\w.-])", re.IGNORECASE)
 
 
-def departures(design: Design, study: Study, address: str, theirs: Counterpart) -> Iterator[Notice]:
+def departures(
+    design: Design, study: StudyRecord, address: str, theirs: Counterpart
+) -> Iterator[Notice]:
     """What its settings show. `address` is where participants reach this server."""
     if design.page:
         yield from _of_link(study, address, theirs)
@@ -61,14 +63,14 @@ def spent_slots(theirs: Counterpart, submissions: Mapping[str, Submission]) -> I
         )
 
 
-def locks_out(study: Study, theirs: Counterpart) -> bool:
+def locks_out(study: StudyRecord, theirs: Counterpart) -> bool:
     """Whether Prolific's link leads to the page with a secret that the page could take again."""
     is_stale = study.link_secret not in (None, theirs.secret)
     is_secret = re.fullmatch(r"[\w-]{0,100}", theirs.secret or "", re.ASCII) is not None
     return not theirs.is_draft and theirs.leads_to(study.name) and is_stale and is_secret
 
 
-def _of_link(study: Study, address: str, theirs: Counterpart) -> Iterator[Notice]:
+def _of_link(study: StudyRecord, address: str, theirs: Counterpart) -> Iterator[Notice]:
     wanted = drafting.study_url(address + page_path(study.name, study.link_secret))
     if _LOCAL.match(address if theirs.is_draft else theirs.url):
         remedy = (

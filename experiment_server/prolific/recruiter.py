@@ -13,7 +13,7 @@ from analysis.mathematics.sealing.draws import hash_seed
 from analysis.records.errors import Notice
 from experiment_server.keys import page_path
 from experiment_server.prolific import departures, drafting, rules
-from experiment_server.prolific.comparison import Comparison, Person, compare, tally
+from experiment_server.prolific.comparison import ComparedPerson, Comparison, compare, tally
 from experiment_server.prolific.counterpart import Counterpart, money
 from experiment_server.prolific.gateway import Gateway, Project, ProlificError, read_id, too_slow
 from experiment_server.prolific.watching import Check, Watcher
@@ -21,9 +21,9 @@ from experiment_server.refusal import Refusal
 from experiment_server.settings import Settings
 from experiment_server.store import history
 from experiment_server.store.access import Store, in_time
-from experiment_server.store.catalogue import Entry
+from experiment_server.store.catalogue import StoredStudy
 from experiment_server.studies import inputs
-from experiment_server.studies.records import Assignment, Ledger
+from experiment_server.studies.records import AssignmentRecord, Ledger
 
 PATIENCE = 30.0
 """How long a researcher waits for the comparison."""
@@ -60,7 +60,7 @@ class Recruitment:
     problem: str | None = None
     """Why Prolific's side is missing, if it is."""
     comparison: Comparison | None = None
-    unchecked: tuple[Person, ...] = ()
+    unchecked: tuple[ComparedPerson, ...] = ()
 
 
 class Recruiter:
@@ -189,7 +189,7 @@ class Recruiter:
             problem = str(error) or str(too_slow())
         rows = await asyncio.to_thread(self._store.read_study, name, _assignments)
         unchecked = tuple(
-            Person(p.participant, p.status) for p in rows if p.unchecked and p.participant
+            ComparedPerson(p.participant, p.status) for p in rows if p.unchecked and p.participant
         )
         if theirs is None or submissions is None:
             found = _describe(entry, address, theirs) if theirs else _bare(prolific_id)
@@ -230,7 +230,7 @@ class Recruiter:
         found = _describe(entry, address, theirs, departures.shortage(entry.design, theirs, 0, 0))
         return replace(found, warnings=(*(Notice(n, NEWS[n]) for n in news), *found.warnings))
 
-    async def _entry(self, name: str) -> Entry:
+    async def _entry(self, name: str) -> StoredStudy:
         store = self._store
         return await in_time(store.readers.submit(store.read_study, name, lambda db, entry: entry))
 
@@ -279,7 +279,7 @@ def _bare(prolific_id: str) -> Recruitment:
 
 
 def _describe(
-    entry: Entry, address: str, theirs: Counterpart, more: Iterable[Notice] = ()
+    entry: StoredStudy, address: str, theirs: Counterpart, more: Iterable[Notice] = ()
 ) -> Recruitment:
     study, screen_out = entry.study, theirs.screen_out
     warnings = (*more, *departures.departures(entry.design, study, address, theirs))
@@ -299,5 +299,5 @@ def _describe(
     )
 
 
-def _assignments(connection: Connection, entry: Entry) -> list[Assignment]:
+def _assignments(connection: Connection, entry: StoredStudy) -> list[AssignmentRecord]:
     return history.latest_assignments(connection, entry, entry.study.assigned, 0)[::-1]

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from experiment_server.prolific.gateway import ProlificError, Submission
 from experiment_server.studies import participation
 from experiment_server.studies.inputs import Who
-from experiment_server.studies.records import Assignment, Ledger
+from experiment_server.studies.records import AssignmentRecord, Ledger
 
 POLL_SECONDS = 15.0
 _LONGEST_PAUSE = 600.0
@@ -64,7 +64,7 @@ def mark_unchecked(ledger: Ledger, now: float, participant: str) -> None:
         _mark(ledger, assignment, unchecked=True)
 
 
-def _mark(ledger: Ledger, assignment: Assignment, *, unchecked: bool) -> None:
+def _mark(ledger: Ledger, assignment: AssignmentRecord, *, unchecked: bool) -> None:
     if assignment.unchecked != unchecked:
         assignment.unchecked = unchecked
         ledger.study.unchecked += 1 if unchecked else -1

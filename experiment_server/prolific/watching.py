@@ -17,7 +17,7 @@ from experiment_server.store import history
 from experiment_server.store.access import Store, in_time
 from experiment_server.store.catalogue import with_polls_due
 from experiment_server.studies import inputs
-from experiment_server.studies.records import Study
+from experiment_server.studies.records import StudyRecord
 
 Check = Literal["passed", "refused", "unchecked"]
 
@@ -49,7 +49,9 @@ class Watcher:
         self._children: defaultdict[str, dict[str, str]] = defaultdict(dict)
         """For each study on Prolific, the child studies that people came from, by a submission."""
 
-    async def check(self, study: Study, raw_participant: object, session: str | None) -> Check:
+    async def check(
+        self, study: StudyRecord, raw_participant: object, session: str | None
+    ) -> Check:
         """Whether this person has a submission that holds a place."""
         if (prolific_id := study.prolific_id) is None or study.state == "closed":
             return "passed"
@@ -68,7 +70,7 @@ class Watcher:
             return "unchecked"
         return "passed" if real else "refused"
 
-    async def make_room(self, study: Study, participant: str) -> bool:
+    async def make_room(self, study: StudyRecord, participant: str) -> bool:
         """Poll at once for somebody who would have to wait, but not at each of their retries."""
         if study.prolific_id is None or study.prolific_error or study.state != "open":
             return False

@@ -12,7 +12,7 @@ from experiment_server.prolific.recruiter import Recruiter
 from experiment_server.refusal import no_room
 from experiment_server.settings import Settings
 from experiment_server.store.access import Store, in_time
-from experiment_server.store.catalogue import Entry
+from experiment_server.store.catalogue import StoredStudy
 from experiment_server.store.writer import Rule
 from experiment_server.studies.records import Ledger
 from experiment_server.studies.status import Status, describe
@@ -39,7 +39,7 @@ class Base:
 
         return await self._apply(name, apply, patience)
 
-    def _describe(self, stored: Ledger | Entry, now: float) -> Status:
+    def _describe(self, stored: Ledger | StoredStudy, now: float) -> Status:
         """The status, with what this process knows and a full disk keeps it from storing."""
         status = describe(stored.study, stored.design, stored.warnings, now)
         if status.job and (obstacle := self.scheduler.obstacles.get(status.name)):
@@ -57,5 +57,5 @@ class Base:
     async def _read(self, query: Callable[[Connection], T]) -> T:
         return await in_time(self._store.readers.submit(self._store.read, query))
 
-    async def _read_study(self, name: str, query: Callable[[Connection, Entry], T]) -> T:
+    async def _read_study(self, name: str, query: Callable[[Connection, StoredStudy], T]) -> T:
         return await in_time(self._store.readers.submit(self._store.read_study, name, query))

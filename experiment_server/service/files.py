@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from analysis.files.logs.options import ReadOptions
 from analysis.presentation.layout.formats import count
 from analysis.records.errors import LogError, Notice
-from experiment_server.refusal import BadRow, BadRows, Refusal
+from experiment_server.refusal import BadRow, Refusal, RefusedRows
 from experiment_server.service.participants import Participants
 from experiment_server.studies.rosters import Roster, Tally
 
@@ -84,7 +84,7 @@ class Files(Participants):
                 return people.read_people(data, design, holding, ReadOptions(**chosen))
             except people.BadRows as error:
                 bad = (BadRow(line, "invalid_cell", why) for line, why in error.problems)
-                raise BadRows(bad, len({line for line, _ in error.problems})) from None
+                raise RefusedRows(bad, len({line for line, _ in error.problems})) from None
             except LogError as error:
                 raise Refusal("invalid_file", str(error)) from None
 

@@ -12,12 +12,12 @@ from analysis.records.design import Design
 from experiment_server.refusal import Refusal
 from experiment_server.service.base import LONG_PATIENCE, Base
 from experiment_server.store import history
-from experiment_server.store.catalogue import Entry
+from experiment_server.store.catalogue import StoredStudy
 from experiment_server.studies import calls, inputs, leases, participation, rosters
 from experiment_server.studies.answers import Answer
 from experiment_server.studies.calls import Call
 from experiment_server.studies.records import Ledger
-from experiment_server.studies.rosters import Roster, Row, Table, Tally
+from experiment_server.studies.rosters import CleanRows, Roster, Row, Tally
 from experiment_server.studies.variables import Fields
 
 R = TypeVar("R")
@@ -96,7 +96,7 @@ class Participants(Base):
     ) -> Roster:
         """Assign everyone in a table of `participant` and covariates, or nobody.
 
-        `BadRows` names rows by their `lines`, or else counts them from 1.
+        `RefusedRows` names rows by their `lines`, or else counts them from 1.
         """
         return await self._take(
             name, len(rows), partial(rosters.people, rows=rows, lines=lines), rosters.assign
@@ -156,10 +156,10 @@ class Participants(Base):
         self,
         name: str,
         rows: int,
-        clean: Callable[[Design], Table[T]],
-        rule: Callable[[Ledger, Table[T], float], R],
+        clean: Callable[[Design], CleanRows[T]],
+        rule: Callable[[Ledger, CleanRows[T], float], R],
     ) -> R:
-        def prepare(db: Connection, entry: Entry) -> tuple[Design, Table[T]]:
+        def prepare(db: Connection, entry: StoredStudy) -> tuple[Design, CleanRows[T]]:
             table = clean(entry.design)
             with closing(history.participant_ids(db, entry)) as assigned:
                 table.compare(assigned)

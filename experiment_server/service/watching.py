@@ -18,14 +18,14 @@ from experiment_server.service import outdated
 from experiment_server.service.base import Base
 from experiment_server.store import catalogue, history
 from experiment_server.store.access import in_time
-from experiment_server.store.catalogue import Entry
+from experiment_server.store.catalogue import StoredStudy
 from experiment_server.studies import (
     inputs,
     leases,
     participation,
 )
-from experiment_server.studies.observed import Observed, observe
-from experiment_server.studies.records import Assignment, Batch, Ledger, Study
+from experiment_server.studies.observed import PilotFigures, observe
+from experiment_server.studies.records import AssignmentRecord, BatchRecord, Ledger, StudyRecord
 from experiment_server.studies.status import Status
 
 REPORT_PATIENCE = 120.0
@@ -58,15 +58,17 @@ class Watching(Base):
         """The design as sealed, with its defaults filled in."""
         return await self._read_study(name, lambda db, entry: entry.design)
 
-    async def batches(self, name: str, most: int = 500) -> list[Batch]:
+    async def batches(self, name: str, most: int = 500) -> list[BatchRecord]:
         """The batches opened, thinned evenly to about `most`; the last is always there."""
 
-        def thinned(db: Connection, entry: Entry) -> list[Batch]:
+        def thinned(db: Connection, entry: StoredStudy) -> list[BatchRecord]:
             return list(history.all_batches(db, entry, -(-entry.study.batches_opened // most)))
 
         return await self._read_study(name, thinned)
 
-    async def assignments(self, name: str, limit: int = 50, offset: int = 0) -> list[Assignment]:
+    async def assignments(
+        self, name: str, limit: int = 50, offset: int = 0
+    ) -> list[AssignmentRecord]:
         """A page of the log, newest first."""
         await in_time(self._store.catch_up(name))
         page = partial(history.latest_assignments, limit=limit, offset=offset)
@@ -74,15 +76,15 @@ class Watching(Base):
 
     async def assignment(
         self, name: str, *, participant: object = None, assignment: object = None
-    ) -> Assignment | None:
+    ) -> AssignmentRecord | None:
         """One row of the log, if there is such a one."""
         who = inputs.who(assignment, participant)
         return await self._apply(name, lambda ledger, now: participation.find(ledger, who))
 
-    async def observed(self, name: str) -> Observed:
+    async def observed(self, name: str) -> PilotFigures:
         """The mean, sd, lag and dropout that the study has seen."""
 
-        def summarise(db: Connection, entry: Entry) -> Observed:
+        def summarise(db: Connection, entry: StoredStudy) -> PilotFigures:
             with closing(history.timeline(db, entry)) as steps:
                 return observe(entry.design, steps, entry.study.closed_at)
 
@@ -139,7 +141,7 @@ class Watching(Base):
         loop, awaited = asyncio.get_running_loop(), None
         deadline = loop.time() + REPORT_PATIENCE
 
-        def look(overdue: bool, db: Connection, entry: Entry) -> Any:
+        def look(overdue: bool, db: Connection, entry: StoredStudy) -> Any:
             nonlocal awaited
             study = entry.study
             if not leases.owed(study):
@@ -176,7 +178,7 @@ def _ask_for_report(ledger: Ledger, now: float) -> str | None:
     return ledger.study.job_lease if leases.is_overtaken(ledger.study) else None
 
 
-def _require_no_failure(study: Study, obstacle: str | None) -> None:
+def _require_no_failure(study: StudyRecord, obstacle: str | None) -> None:
     if error := obstacle or (study.job_lease is None and study.job_error):
         raise Refusal(
             "report_failed",

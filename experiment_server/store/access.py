@@ -9,7 +9,7 @@ from typing import TypeVar
 from sqlalchemy import Connection
 
 from experiment_server.refusal import unavailable
-from experiment_server.store.catalogue import Catalogue, Entry
+from experiment_server.store.catalogue import Catalogue, StoredStudy
 from experiment_server.store.database import Database
 from experiment_server.store.engines import READERS
 from experiment_server.store.health import Health
@@ -36,7 +36,7 @@ class Store:
         with self.database.transaction() as connection:
             return query(connection)
 
-    def read_study(self, name: str, query: Callable[[Connection, Entry], T]) -> T:
+    def read_study(self, name: str, query: Callable[[Connection, StoredStudy], T]) -> T:
         """As `read`, with the study as it is in that snapshot."""
         return self.read(
             lambda connection: query(connection, self.catalogue.find(connection, name))

@@ -14,9 +14,9 @@ from experiment_server.refusal import Refusal
 from experiment_server.store import images
 from experiment_server.store.prepared import Prepared
 from experiment_server.store.tables import designs, studies
-from experiment_server.studies.records import Study
+from experiment_server.studies.records import StudyRecord
 
-STUDY_FIELDS = tuple(field.name for field in fields(Study))
+STUDY_FIELDS = tuple(field.name for field in fields(StudyRecord))
 _ALL = select(studies.c.id, *(studies.c[name] for name in STUDY_FIELDS))
 _NAMED = _ALL.where(studies.c.name == bindparam("name"))
 _ONE = Prepared(_NAMED)
@@ -25,11 +25,11 @@ _CACHED_DESIGNS = 1000
 
 
 @dataclass(frozen=True)
-class Entry:
+class StoredStudy:
     """A study as it is stored."""
 
     id: int
-    study: Study
+    study: StudyRecord
     design: Design
     warnings: Sequence[Notice]
 
@@ -40,7 +40,7 @@ class Catalogue:
     def __init__(self) -> None:
         self._designs: dict[bytes, tuple[Design, tuple[Notice, ...]]] = {}
 
-    def find(self, connection: Connection, name: str, *, lock: bool = False) -> Entry:
+    def find(self, connection: Connection, name: str, *, lock: bool = False) -> StoredStudy:
         """The study of that name; with `lock`, nobody else changes it until the commit."""
         # PostgreSQL would take NUL in a query for an error of ours.
         possible = len(name) <= MAX_NAME_LENGTH and name.isascii() and name.isprintable()
@@ -49,13 +49,13 @@ class Catalogue:
             raise unknown_study(name)
         return self._entry(connection, row)
 
-    def everything(self, connection: Connection) -> list[Entry]:
+    def everything(self, connection: Connection) -> list[StoredStudy]:
         """Every study, newest first."""
         rows = connection.execute(_ALL.order_by(studies.c.id.desc())).all()
         return [self._entry(connection, row) for row in rows]
 
-    def _entry(self, connection: Connection, row: Sequence[Any]) -> Entry:
-        study_id, study = row[0], Study(*row[1:])
+    def _entry(self, connection: Connection, row: Sequence[Any]) -> StoredStudy:
+        study_id, study = row[0], StudyRecord(*row[1:])
         # By seed, which unlike a name or an id is never reused, even in a restored database.
         known = self._designs.get(study.seed)
         if known is None:
@@ -64,7 +64,7 @@ class Catalogue:
             if len(self._designs) >= _CACHED_DESIGNS:
                 self._designs.clear()
             self._designs[study.seed] = known
-        return Entry(study_id, study, *known)
+        return StoredStudy(study_id, study, *known)
 
 
 def unknown_study(name: str) -> Refusal:
@@ -77,7 +77,7 @@ def unknown_study(name: str) -> Refusal:
 
 
 def add_study(
-    connection: Connection, study: Study, design: Design, warnings: Sequence[Notice]
+    connection: Connection, study: StudyRecord, design: Design, warnings: Sequence[Notice]
 ) -> None:
     """Store a new study, unless its name is taken."""
     try:

@@ -6,11 +6,11 @@ from typing import Any
 
 from sqlalchemy import Connection, bindparam, select
 
-from experiment_server.store.catalogue import Entry
+from experiment_server.store.catalogue import StoredStudy
 from experiment_server.store.ledger import ASSIGNMENTS, assignment_from
 from experiment_server.store.prepared import Prepared
 from experiment_server.store.tables import assignments, batches, reports, seals
-from experiment_server.studies.records import Assignment, Batch
+from experiment_server.studies.records import AssignmentRecord, BatchRecord
 
 Columns = dict[str, Sequence[Any]]
 
@@ -28,10 +28,12 @@ _LOG = Prepared(
     .where(assignments.c.position.between(bindparam("first"), bindparam("last")))
     .order_by(assignments.c.position)
 )
-_BATCHES = select(*(batches.c[field.name] for field in fields(Batch))).order_by(batches.c.number)
+_BATCHES = select(*(batches.c[field.name] for field in fields(BatchRecord))).order_by(
+    batches.c.number
+)
 
 
-def log_columns(connection: Connection, entry: Entry) -> Generator[Columns, None, None]:
+def log_columns(connection: Connection, entry: StoredStudy) -> Generator[Columns, None, None]:
     """What the log needs of the assignments, as stored and in order, some at a time."""
     for first in range(0, entry.study.assigned, _AT_ONCE):
         span = {"study": entry.id, "first": first, "last": first + _AT_ONCE - 1}
@@ -40,8 +42,8 @@ def log_columns(connection: Connection, entry: Entry) -> Generator[Columns, None
 
 
 def latest_assignments(
-    connection: Connection, entry: Entry, limit: int, offset: int
-) -> list[Assignment]:
+    connection: Connection, entry: StoredStudy, limit: int, offset: int
+) -> list[AssignmentRecord]:
     """A page of the log, newest first. Positions have no gaps, so no row is read to be skipped."""
     end = max(0, entry.study.assigned - max(0, offset))
     page = ASSIGNMENTS.where(assignments.c.position < end).order_by(assignments.c.position.desc())
@@ -49,8 +51,8 @@ def latest_assignments(
 
 
 def all_batches(
-    connection: Connection, entry: Entry, every: int = 1
-) -> Generator[Batch, None, None]:
+    connection: Connection, entry: StoredStudy, every: int = 1
+) -> Generator[BatchRecord, None, None]:
     """In order; with `every`, only each so many, and the last."""
     chosen = _BATCHES.where(batches.c.study_id == entry.id)
     if every > 1:
@@ -59,10 +61,10 @@ def all_batches(
         )
     with connection.execute(chosen, execution_options=_STREAMED) as rows:
         for row in rows:
-            yield Batch(*row)
+            yield BatchRecord(*row)
 
 
-def timeline(connection: Connection, entry: Entry) -> Generator[Any, None, None]:
+def timeline(connection: Connection, entry: StoredStudy) -> Generator[Any, None, None]:
     """Each assignment's arm, status, reward and two times, in the order assigned."""
     names = ("arm", "status", "reward", "assigned_at", "rewarded_at")
     query = select(*(assignments.c[name] for name in names)).order_by(assignments.c.position)
@@ -71,7 +73,7 @@ def timeline(connection: Connection, entry: Entry) -> Generator[Any, None, None]
         yield from rows
 
 
-def participant_ids(connection: Connection, entry: Entry) -> Generator[str, None, None]:
+def participant_ids(connection: Connection, entry: StoredStudy) -> Generator[str, None, None]:
     """The id of everyone who has not been forgotten."""
     rows = assignments.c
     query = select(rows.participant).where(rows.study_id == entry.id, rows.participant.is_not(None))
@@ -79,19 +81,19 @@ def participant_ids(connection: Connection, entry: Entry) -> Generator[str, None
         yield from ids
 
 
-def unsettled(connection: Connection, entry: Entry) -> list[str]:
+def unsettled(connection: Connection, entry: StoredStudy) -> list[str]:
     """The participants who are pending, or who were let in unchecked."""
     rows = assignments.c
     query = select(rows.participant).where(rows.study_id == entry.id, rows.participant.is_not(None))
     return list(connection.scalars(query.where((rows.status == "pending") | rows.unchecked)))
 
 
-def stored_seal(connection: Connection, entry: Entry) -> bytes:
+def stored_seal(connection: Connection, entry: StoredStudy) -> bytes:
     """Of a study that has a fingerprint."""
     return bytes(connection.scalars(select(seals.c.seal).where(seals.c.study_id == entry.id)).one())
 
 
-def stored_report(connection: Connection, entry: Entry, part: str) -> Any:
+def stored_report(connection: Connection, entry: StoredStudy, part: str) -> Any:
     """The `results`, `html` or `paper` of the last report, or None.
 
     A report made under format 1 has no paper.
@@ -99,7 +101,7 @@ def stored_report(connection: Connection, entry: Entry, part: str) -> Any:
     return connection.scalar(select(reports.c[part]).where(reports.c.study_id == entry.id))
 
 
-def has_report(connection: Connection, entry: Entry) -> bool:
+def has_report(connection: Connection, entry: StoredStudy) -> bool:
     """Whether one is stored, current or not."""
     query = select(reports.c.study_id).where(reports.c.study_id == entry.id)
     return connection.scalar(query) is not None

@@ -8,7 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Executable, bindparam, delete, func, insert, select, update
 
-from experiment_server.store.catalogue import STUDY_FIELDS, Entry
+from experiment_server.store.catalogue import STUDY_FIELDS, StoredStudy
 from experiment_server.store.prepared import Prepared
 from experiment_server.store.tables import (
     assignments,
@@ -19,9 +19,9 @@ from experiment_server.store.tables import (
     seals,
     studies,
 )
-from experiment_server.studies.records import Assignment, Batch, Study
+from experiment_server.studies.records import AssignmentRecord, BatchRecord, StudyRecord
 
-_FIELDS = tuple(field.name for field in fields(Assignment))
+_FIELDS = tuple(field.name for field in fields(AssignmentRecord))
 _VALUES = ("covariates", "outcomes", "answers")  # the last three fields
 _SETTLED = (
     *("status", "expires_at", "reward", "rewarded_at", "used_from_batch", "exclusion"),
@@ -64,18 +64,18 @@ class SqlLedger:
     Assignments are written only before the next query, so that a table's go many at a time.
     """
 
-    def __init__(self, connection: Connection, entry: Entry) -> None:
+    def __init__(self, connection: Connection, entry: StoredStudy) -> None:
         self.study, self.design, self.warnings = entry.study, entry.design, entry.warnings
         self._connection, self._id = connection, entry.id
         self._as_read = _columns(entry.study)
-        self._added: list[Assignment] = []
-        self._changed: dict[int, Assignment] = {}
+        self._added: list[AssignmentRecord] = []
+        self._changed: dict[int, AssignmentRecord] = {}
         self.deleted = False
 
-    def by_participant(self, participant: str) -> Assignment | None:
+    def by_participant(self, participant: str) -> AssignmentRecord | None:
         return self._find(_BY_PARTICIPANT, participant)
 
-    def by_participants(self, participants: Sequence[str]) -> dict[str, Assignment]:
+    def by_participants(self, participants: Sequence[str]) -> dict[str, AssignmentRecord]:
         found = {}
         for start in range(0, len(participants), _AT_ONCE):
             values = participants[start : start + _AT_ONCE]
@@ -83,30 +83,30 @@ class SqlLedger:
             found.update({row.participant: assignment_from(row) for row in rows})
         return found
 
-    def from_position(self, position: int, most: int) -> list[Assignment]:
+    def from_position(self, position: int, most: int) -> list[AssignmentRecord]:
         self._write()
         span = {"study": self._id, "first": position, "last": position + most - 1}
         return [assignment_from(row) for row in _SPAN.run(self._connection, span)]
 
-    def by_token(self, token: str) -> Assignment | None:
+    def by_token(self, token: str) -> AssignmentRecord | None:
         return self._find(_BY_TOKEN, token)
 
-    def add(self, assignment: Assignment) -> None:
+    def add(self, assignment: AssignmentRecord) -> None:
         if len(self._added) >= _AT_ONCE:
             self._write()
         self._added.append(assignment)
 
-    def save(self, assignment: Assignment) -> None:
+    def save(self, assignment: AssignmentRecord) -> None:
         if len(self._changed) >= _AT_ONCE:
             self._write()
         self._changed[assignment.position] = assignment
 
-    def erase(self, assignment: Assignment) -> None:
+    def erase(self, assignment: AssignmentRecord) -> None:
         erased = {"participant": None, "covariates": None}
         self._execute(_CHANGE, {"study": self._id, "at": assignment.position, **erased})
         self._execute(delete(reports).where(reports.c.study_id == self._id))
 
-    def add_batch(self, batch: Batch) -> None:
+    def add_batch(self, batch: BatchRecord) -> None:
         _ADD_BATCH.run(self._connection, {"study_id": self._id, **vars(batch)})
 
     def drop_batch(self, number: int) -> int:
@@ -132,7 +132,7 @@ class SqlLedger:
             self._execute(expired, values)
         return counts
 
-    def some_due(self, until: float | None) -> list[Assignment]:
+    def some_due(self, until: float | None) -> list[AssignmentRecord]:
         due = ASSIGNMENTS.where(_EXPIRING if until is None else _DUE)
         first = due.order_by(assignments.c.expires_at).limit(_AT_ONCE)
         rows = self._execute(first, {"study": self._id, "until": until})
@@ -173,7 +173,7 @@ class SqlLedger:
         if changed := {name: now[name] for name in now if now[name] != self._as_read[name]}:
             _save_study(*changed).run(self._connection, {"study": self._id, **changed})
 
-    def _find(self, statement: Prepared, value: str) -> Assignment | None:
+    def _find(self, statement: Prepared, value: str) -> AssignmentRecord | None:
         self._write()
         row = statement.first(self._connection, {"study": self._id, "value": value})
         return None if row is None else assignment_from(row)
@@ -193,9 +193,11 @@ class SqlLedger:
             _SAVE.run_each(self._connection, rows)
 
 
-def assignment_from(row: Sequence[Any]) -> Assignment:
+def assignment_from(row: Sequence[Any]) -> AssignmentRecord:
     """A row of `ASSIGNMENTS` as the rules know it."""
-    assignment = Assignment(*row[:-3], *(json.loads(text) if text else {} for text in row[-3:]))
+    assignment = AssignmentRecord(
+        *row[:-3], *(json.loads(text) if text else {} for text in row[-3:])
+    )
     # SQLite's driver gives 0 or 1.
     assignment.timed_out, assignment.unchecked = (
         bool(assignment.timed_out),
@@ -204,7 +206,7 @@ def assignment_from(row: Sequence[Any]) -> Assignment:
     return assignment
 
 
-def _stored(assignment: Assignment, names: Sequence[str], **keys: int) -> dict[str, Any]:
+def _stored(assignment: AssignmentRecord, names: Sequence[str], **keys: int) -> dict[str, Any]:
     row = {name: getattr(assignment, name) for name in names}
     for name in _VALUES:
         if name in row:
@@ -218,7 +220,7 @@ def _save_study(*names: str) -> Prepared:
     return Prepared(update(studies).where(studies.c.id == bindparam("study")).values(values))
 
 
-def _columns(study: Study) -> dict[str, Any]:
+def _columns(study: StudyRecord) -> dict[str, Any]:
     """The study's fields, sharing nothing that the rules change in place."""
     return {
         **{name: getattr(study, name) for name in STUDY_FIELDS},

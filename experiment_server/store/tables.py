@@ -22,7 +22,7 @@ _CLUSTERED = {"sqlite_with_rowid": False}
 _PENDING = text("expires_at IS NOT NULL")
 
 
-class Row(SQLModel):
+class TableModel(SQLModel):
     """Keeps these tables apart from those of any other SQLModel program in the process."""
 
     metadata = metadata
@@ -40,7 +40,7 @@ def _study_key() -> Any:
     return Field(primary_key=True, foreign_key="studies.id")
 
 
-class StudyRow(Row, table=True):
+class StudyTable(TableModel, table=True):
     """Locked and rewritten by every group of calls, so whatever is large lives elsewhere."""
 
     __tablename__ = "studies"
@@ -95,7 +95,7 @@ class StudyRow(Row, table=True):
     legacy_seal: bool
 
 
-class DesignRow(Row, table=True):
+class DesignTable(TableModel, table=True):
     """Written once, with the study."""
 
     __tablename__ = "designs"
@@ -105,7 +105,7 @@ class DesignRow(Row, table=True):
     warnings: list[dict[str, str]] = _column(JSON)
 
 
-class SealRow(Row, table=True):
+class SealTable(TableModel, table=True):
     """Written once, before the first assignment."""
 
     __tablename__ = "seals"
@@ -114,7 +114,7 @@ class SealRow(Row, table=True):
     seal: bytes = _column(LargeBinary)
 
 
-class BatchRow(Row, table=True):
+class BatchTable(TableModel, table=True):
     """Written once, when the batch opens."""
 
     __tablename__ = "batches"
@@ -129,7 +129,7 @@ class BatchRow(Row, table=True):
     opened_at: float = _column(Double)
 
 
-class AssignmentRow(Row, table=True):
+class AssignmentTable(TableModel, table=True):
     """The constraints hold "one place in the log, one assignment each" even against a bug."""
 
     __tablename__ = "assignments"
@@ -162,7 +162,7 @@ class AssignmentRow(Row, table=True):
     answers: str | None = _column(Text)
 
 
-class BarRow(Row, table=True):
+class BarTable(TableModel, table=True):
     """Digests of the ids forgotten or screened out, dropped when the study closes."""
 
     __tablename__ = "bars"
@@ -172,7 +172,7 @@ class BarRow(Row, table=True):
     digest: str = _key(Text)
 
 
-class ReportRow(Row, table=True):
+class ReportTable(TableModel, table=True):
     """Current only while the study owes no job."""
 
     __tablename__ = "reports"
@@ -183,7 +183,7 @@ class ReportRow(Row, table=True):
     paper: bytes | None = _column(LargeBinary)
 
 
-class ImageRow(Row, table=True):
+class ImageTable(TableModel, table=True):
     """An arm's image. An upload has no study until one is created that shows it."""
 
     __tablename__ = "images"
@@ -197,7 +197,7 @@ class ImageRow(Row, table=True):
     data: bytes = _column(LargeBinary)
 
 
-class SessionRow(Row, table=True):
+class SessionTable(TableModel, table=True):
     """Logins to the dashboard, kept here so that logging out holds in every process."""
 
     __tablename__ = "web_sessions"

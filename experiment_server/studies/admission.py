@@ -10,7 +10,7 @@ from experiment_server.refusal import Refusal
 from experiment_server.studies import calls, inputs, lifecycle, participation, variables, waiting
 from experiment_server.studies.inputs import Who
 from experiment_server.studies.participation import Response
-from experiment_server.studies.records import Assignment, Ledger, Study
+from experiment_server.studies.records import AssignmentRecord, Ledger, StudyRecord
 
 WITHDREW = "withdrew consent"
 """The reason for excluding somebody who declined after they had been enrolled."""
@@ -146,7 +146,7 @@ def matches(given: str, secret: str) -> bool:
     return bool(secret) and hmac.compare_digest(given.encode(errors="replace"), secret.encode())
 
 
-def _placed(ledger: Ledger, assignment: Assignment) -> Standing:
+def _placed(ledger: Ledger, assignment: AssignmentRecord) -> Standing:
     return Standing(
         arm=ledger.design.arms[assignment.arm],
         token=assignment.token,
@@ -156,18 +156,18 @@ def _placed(ledger: Ledger, assignment: Assignment) -> Standing:
     )
 
 
-def _has_withdrawn(assignment: Assignment) -> bool:
+def _has_withdrawn(assignment: AssignmentRecord) -> bool:
     return (assignment.exclusion or "").endswith(WITHDREW)
 
 
-def _shut(study: Study, design: Design) -> Shut | None:
+def _shut(study: StudyRecord, design: Design) -> Shut | None:
     if lifecycle.wants_people(study, design):
         return None
     certain = study.rewarded if design.reward.on_timeout is None else study.assigned
     return "full" if certain >= design.participants else "closed"
 
 
-def _opens(study: Study, secret: str | None) -> bool:
+def _opens(study: StudyRecord, secret: str | None) -> bool:
     return study.link_secret is None or matches((secret or "").strip(), study.link_secret)
 
 
@@ -180,5 +180,5 @@ def _wrong_link() -> Refusal:
     )
 
 
-def _digest(study: Study, purpose: str, participant: str) -> str:
+def _digest(study: StudyRecord, purpose: str, participant: str) -> str:
     return hmac.digest(study.seed, f"{purpose}:{participant}".encode(), "sha256").hex()

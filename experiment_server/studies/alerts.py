@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from analysis.records.design import Design
 from analysis.records.errors import Notice
 from experiment_server.studies import lifecycle, waiting
-from experiment_server.studies.records import Study
+from experiment_server.studies.records import StudyRecord
 
 # In the design's sd. No guess that was merely a little off comes near these.
 _FAR_REWARD, _FAR_MEAN, _NARROW_RANGE = 10.0, 3.0, 0.25
@@ -16,7 +16,7 @@ _LONG_LULL = 600.0
 _SEALED = "The design is sealed: if it is at fault, close the study and copy it to a new one."
 
 
-def alerts(study: Study, design: Design, now: float) -> Iterator[Notice]:
+def alerts(study: StudyRecord, design: Design, now: float) -> Iterator[Notice]:
     """Once the study has closed, its report has those about rewards."""
     yield from _about_prolific(study)
     if study.state == "closed":
@@ -44,7 +44,7 @@ def duration(seconds: float) -> str:
     return "1 second" if round(seconds) == 1 else f"{seconds:.0f} seconds"
 
 
-def _about_prolific(study: Study) -> Iterator[Notice]:
+def _about_prolific(study: StudyRecord) -> Iterator[Notice]:
     people = f"{study.unchecked:,} participant{'' if study.unchecked == 1 else 's'}"
     if study.prolific_error and study.state != "closed":
         yield Notice(
@@ -61,7 +61,7 @@ def _about_prolific(study: Study) -> Iterator[Notice]:
         )
 
 
-def _about_a_lull(study: Study, design: Design, now: float) -> Iterator[Notice]:
+def _about_a_lull(study: StudyRecord, design: Design, now: float) -> Iterator[Notice]:
     """Prolific stops sending people once its places are taken, whether or not they counted."""
     uncounted = study.screened_out + sum(study.counts["late"]) + sum(study.counts["expired"])
     lull = now - (study.last_assigned_at or study.created_at)
@@ -75,7 +75,7 @@ def _about_a_lull(study: Study, design: Design, now: float) -> Iterator[Notice]:
         )
 
 
-def _about_rewards(study: Study, design: Design, low: float, high: float) -> Iterator[Notice]:
+def _about_rewards(study: StudyRecord, design: Design, low: float, high: float) -> Iterator[Notice]:
     reward, count = design.reward, sum(study.usable)
     if low == high and count >= _FEWEST_REWARDS:
         binary = reward.kind == "binary"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from analysis.records.design import Design
-from experiment_server.studies.records import Assignment, AssignmentStatus
+from experiment_server.studies.records import AssignmentRecord, AssignmentStatus
 
 PREVIEW = "preview"
 """The token of every preview."""
@@ -37,7 +37,7 @@ class Answer:
 CLOSED = Answer("closed")
 
 
-def assigned(design: Design, assignment: Assignment) -> Answer:
+def assigned(design: Design, assignment: AssignmentRecord) -> Answer:
     """Their arm, whether it is new or they have asked before."""
     arm = design.arms[assignment.arm]
     content = design.content.get(arm, {})

@@ -3,15 +3,15 @@
 from analysis.mathematics.policies import allocate
 from analysis.records.design import Design
 from analysis.records.design.limits import MAX_PARTICIPANTS
-from experiment_server.studies.records import Batch, Ledger, Study
+from experiment_server.studies.records import BatchRecord, Ledger, StudyRecord
 
 
-def capacity(study: Study, design: Design) -> int:
+def capacity(study: StudyRecord, design: Design) -> int:
     """The places in all the batches opened so far."""
     return design.batch_size * study.batches_opened
 
 
-def open_places(study: Study, design: Design) -> int:
+def open_places(study: StudyRecord, design: Design) -> int:
     """The places that no pending or rewarded assignment holds, study-wide.
 
     A wave takes any number, so for one this is only what it lacks of its planned size.
@@ -21,19 +21,19 @@ def open_places(study: Study, design: Design) -> int:
     return max(0, capacity(study, design) - study.pending - study.rewarded)
 
 
-def in_batch(study: Study) -> int:
+def in_batch(study: StudyRecord) -> int:
     """The assignments of the batch opened last."""
     return study.assigned - study.batch_start
 
 
-def room(study: Study, design: Design) -> int:
+def room(study: StudyRecord, design: Design) -> int:
     """How many newcomers the pacing lets in at once."""
     if design.pacing == "wait":
         return open_places(study, design)
     return MAX_PARTICIPANTS if design.max_pending is None else design.max_pending - study.pending
 
 
-def in_last_batch(study: Study, design: Design) -> bool:
+def in_last_batch(study: StudyRecord, design: Design) -> bool:
     """Whether the probabilities have changed for the last time."""
     return study.batches_opened == design.batches
 
@@ -44,7 +44,7 @@ def open_batch(ledger: Ledger, now: float) -> None:
     allocation = allocate(ledger.design, number, study.usable, study.reward_sums)
     seen = sum(study.usable)
     ledger.add_batch(
-        Batch(
+        BatchRecord(
             number=number,
             probabilities=allocation.probabilities,
             posterior_means=allocation.posterior_means,

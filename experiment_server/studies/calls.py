@@ -10,7 +10,7 @@ from experiment_server.refusal import Refusal
 from experiment_server.studies import answers, inputs, participation, variables
 from experiment_server.studies.answers import Answer
 from experiment_server.studies.participation import Response
-from experiment_server.studies.records import Ledger, Study
+from experiment_server.studies.records import Ledger, StudyRecord
 
 _SECONDS_TO_KEEP_A_REFUSAL = 3600.0
 
@@ -64,7 +64,7 @@ def release(ledger: Ledger, call: Call, now: float) -> str:
         return participation.release(ledger, inputs.who(call.assignment, call.participant), now)
 
 
-def turn_away(study: Study, call: Call, refusal: Refusal, now: float) -> None:
+def turn_away(study: StudyRecord, call: Call, refusal: Refusal, now: float) -> None:
     """Count and raise the refusal of a call whose fields couldn't even be read."""
     _admit(study, call, now)
     with _counted(study, now):
@@ -88,7 +88,7 @@ def _awaits_reward(ledger: Ledger, who: inputs.Who | None) -> bool:
     return who is None or participation.require(ledger, who).status == "pending"
 
 
-def _admit(study: Study, call: Call, now: float) -> bool:
+def _admit(study: StudyRecord, call: Call, now: float) -> bool:
     """Check the key, and say whether the call is a preview."""
     with _counted(study, now):
         if call.key is not None and not keys.opens(call.key, study.key_hash):
@@ -102,7 +102,7 @@ def _admit(study: Study, call: Call, now: float) -> bool:
 
 
 @contextmanager
-def _counted(study: Study, now: float) -> Iterator[None]:
+def _counted(study: StudyRecord, now: float) -> Iterator[None]:
     try:
         yield
     except Refusal as refusal:

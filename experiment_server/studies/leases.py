@@ -9,7 +9,7 @@ stored report is current exactly while none is owed.
 
 from typing import Literal
 
-from experiment_server.studies.records import Study
+from experiment_server.studies.records import StudyRecord
 
 LEASE_SECONDS = 15.0
 # Late rewards and exclusions come in runs, and each makes the stored report out of date.
@@ -20,14 +20,14 @@ _OVERTAKEN = "+"  # put after the lease
 Kind = Literal["seal", "report"]
 
 
-def owed(study: Study) -> Kind | None:
+def owed(study: StudyRecord) -> Kind | None:
     """What is still to be made."""
     if study.job_due is None:
         return None
     return "seal" if study.state == "sealing" else "report"
 
 
-def owe_report(study: Study, due: float) -> None:
+def owe_report(study: StudyRecord, due: float) -> None:
     """A closed study's report must match its log. No change delays one that is owed already."""
     if study.state != "closed" or study.fingerprint is None:
         return
@@ -37,30 +37,30 @@ def owe_report(study: Study, due: float) -> None:
         study.job_lease += _OVERTAKEN
 
 
-def start_over(study: Study, now: float) -> None:
+def start_over(study: StudyRecord, now: float) -> None:
     """Drop the work on a report, since it holds something that has been erased."""
     if owed(study) == "report":
         clear(study)
         study.job_due = now + SETTLING_SECONDS
 
 
-def holds(study: Study, lease: str) -> bool:
+def holds(study: StudyRecord, lease: str) -> bool:
     """Whether the work is still this lease's."""
     return study.job_lease in (lease, lease + _OVERTAKEN)
 
 
-def is_overtaken(study: Study) -> bool:
+def is_overtaken(study: StudyRecord) -> bool:
     """Whether the log has changed since the report under way was begun."""
     return study.job_lease is not None and study.job_lease.endswith(_OVERTAKEN)
 
 
-def hurry(study: Study, now: float) -> None:
+def hurry(study: StudyRecord, now: float) -> None:
     """Somebody is waiting: skip any delay, unless the work is under way."""
     if study.job_due is not None and study.job_lease is None:
         study.job_due, study.job_error = min(study.job_due, now), None
 
 
-def claim(study: Study, lease: str, now: float) -> Kind | None:
+def claim(study: StudyRecord, lease: str, now: float) -> Kind | None:
     """Take on what is due, if anything is."""
     if study.job_due is None or study.job_due > now:
         return None
@@ -69,7 +69,7 @@ def claim(study: Study, lease: str, now: float) -> Kind | None:
     return owed(study)
 
 
-def renew(study: Study, lease: str, step: str | None, progress: float, now: float) -> bool:
+def renew(study: StudyRecord, lease: str, step: str | None, progress: float, now: float) -> bool:
     """Extend the lease; False if it has been lost."""
     if not holds(study, lease):
         return False
@@ -77,7 +77,7 @@ def renew(study: Study, lease: str, step: str | None, progress: float, now: floa
     return True
 
 
-def give_up(study: Study, lease: str, error: str | None, now: float) -> None:
+def give_up(study: StudyRecord, lease: str, error: str | None, now: float) -> None:
     """Hand the work back: after a growing delay if it failed, else for anyone to take at once."""
     if not holds(study, lease):
         return
@@ -87,7 +87,7 @@ def give_up(study: Study, lease: str, error: str | None, now: float) -> None:
         study.job_failures, study.job_error = study.job_failures + 1, error
 
 
-def finish(study: Study, now: float) -> None:
+def finish(study: StudyRecord, now: float) -> None:
     """The holder has stored its report."""
     overtaken = is_overtaken(study)
     clear(study)
@@ -95,7 +95,7 @@ def finish(study: Study, now: float) -> None:
         study.job_due = now + SETTLING_SECONDS
 
 
-def clear(study: Study) -> None:
+def clear(study: StudyRecord) -> None:
     """Nothing is owed any more."""
     study.job_due = study.job_lease = study.job_step = study.job_error = None
     study.job_progress, study.job_failures = 0.0, 0

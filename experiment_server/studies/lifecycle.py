@@ -5,13 +5,13 @@ from analysis.records.design import Design
 from experiment_server import keys
 from experiment_server.refusal import Refusal
 from experiment_server.studies import batches, leases, settling, stopping
-from experiment_server.studies.records import STATUSES, Ledger, Study
+from experiment_server.studies.records import STATUSES, Ledger, StudyRecord
 
 
-def new_study(design: Design, key_hash: str, now: float) -> Study:
+def new_study(design: Design, key_hash: str, now: float) -> StudyRecord:
     """A study with its secret seed, which owes its seal."""
     arms = len(design.arms)
-    return Study(
+    return StudyRecord(
         name=design.name,
         key_hash=key_hash,
         seed=new_seed(),
@@ -33,13 +33,13 @@ def open_sealed(ledger: Ledger, seal: bytes, fingerprint: str, size: float, now:
     leases.clear(study)
 
 
-def pause(study: Study) -> None:
+def pause(study: StudyRecord) -> None:
     """Newcomers wait. Rewards are still accepted, and timeouts still run."""
     _require_running(study, "paused")
     study.state = "paused"
 
 
-def resume(study: Study) -> None:
+def resume(study: StudyRecord) -> None:
     """Newcomers are assigned again."""
     _require_running(study, "resumed")
     study.state = "open"
@@ -102,14 +102,14 @@ def delete(ledger: Ledger) -> None:
     ledger.delete()
 
 
-def is_complete(study: Study, design: Design) -> bool:
+def is_complete(study: StudyRecord, design: Design) -> bool:
     """Whether closing now would be as planned: with all N rewards, or in the last wave."""
     if design.pacing == "waves":
         return batches.in_last_batch(study, design) and batches.in_batch(study) > 0
     return study.rewarded >= design.participants
 
 
-def wants_people(study: Study, design: Design) -> bool:
+def wants_people(study: StudyRecord, design: Design) -> bool:
     """Whether a newcomer can get a place, now or later."""
     if study.state == "closed" or study.closed_by is not None:
         return False
@@ -143,7 +143,7 @@ def advance(ledger: Ledger, now: float) -> None:
         batches.open_batch(ledger, now)
 
 
-def _has_its_sample(study: Study, design: Design) -> bool:
+def _has_its_sample(study: StudyRecord, design: Design) -> bool:
     # Only the researcher knows whether more people are coming to a short last wave.
     if design.pacing == "waves" and (
         batches.open_places(study, design) or not batches.in_last_batch(study, design)
@@ -152,7 +152,7 @@ def _has_its_sample(study: Study, design: Design) -> bool:
     return study.rewarded >= design.participants
 
 
-def _require_running(study: Study, verb: str) -> None:
+def _require_running(study: StudyRecord, verb: str) -> None:
     if study.state == "sealing":
         raise Refusal("sealing", f"The study can be {verb} once it is sealed. Try again shortly.")
     if study.state == "closed":

@@ -13,7 +13,7 @@ Step = tuple[int, str, float | None, float, float | None]
 
 
 @dataclass(frozen=True)
-class Observed:
+class PilotFigures:
     """Each is None where there is too little to tell."""
 
     mean: float | None
@@ -26,7 +26,7 @@ class Observed:
     """For crowd.dropout: the share of settled assignments that gave no reward in time."""
 
 
-def observe(design: Design, steps: Iterable[Step], closed_at: float | None) -> Observed:
+def observe(design: Design, steps: Iterable[Step], closed_at: float | None) -> PilotFigures:
     """From the log in order of assignment, in one pass."""
     counts, means = [0] * len(design.arms), [0.0] * len(design.arms)
     squares, overtaken, lost = 0.0, 0, 0
@@ -50,7 +50,7 @@ def observe(design: Design, steps: Iterable[Step], closed_at: float | None) -> O
             lost += not (closed_at and timeout and assigned_at + timeout > closed_at)
     total = sum(counts)
     freedom = total - sum(count > 0 for count in counts)
-    return Observed(
+    return PilotFigures(
         mean=sum(map(operator.mul, counts, means)) / total if total else None,
         sd=math.sqrt(squares / freedom) if freedom and squares > 0 else None,
         lag=round(overtaken / total) if total else None,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from analysis.records.design import Design
 from experiment_server.studies import batches
 from experiment_server.studies.alerts import duration
-from experiment_server.studies.records import Study
+from experiment_server.studies.records import StudyRecord
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class NextUpdate:
     message: str
 
 
-def next_update(study: Study, design: Design, now: float) -> NextUpdate:
+def next_update(study: StudyRecord, design: Design, now: float) -> NextUpdate:
     """Of a running study. Batches of the burn-in open with the same equal probabilities."""
     if study.closed_by is not None:
         waited = _more(study.pending, "pending assignment")
@@ -50,7 +50,7 @@ def next_update(study: Study, design: Design, now: float) -> NextUpdate:
     )
 
 
-def _of_waves(study: Study, design: Design) -> NextUpdate:
+def _of_waves(study: StudyRecord, design: Design) -> NextUpdate:
     people = batches.in_batch(study)
     wave = f"Wave {study.batches_opened:,} of {design.batches:,}"
     new = _more(sum(study.usable) - study.rewards_seen, "reward")

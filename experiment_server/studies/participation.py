@@ -10,7 +10,13 @@ from experiment_server.refusal import Refusal
 from experiment_server.studies import answers, batches, leases, lifecycle, settling, waiting
 from experiment_server.studies.answers import Answer
 from experiment_server.studies.inputs import Who, refuse_placeholder
-from experiment_server.studies.records import Assignment, AssignmentStatus, Ledger, Study, Values
+from experiment_server.studies.records import (
+    AssignmentRecord,
+    AssignmentStatus,
+    Ledger,
+    StudyRecord,
+    Values,
+)
 
 ERASED = "reason erased"
 """Stands for the reason for excluding somebody who has been forgotten."""
@@ -58,7 +64,7 @@ def enrol(
     now: float,
     covariates: Values | None = None,
     raw_answers: Values | None = None,
-) -> Assignment:
+) -> AssignmentRecord:
     """Draw the arm of a newcomer for whom there is room."""
     study, design = ledger.study, ledger.design
     # Under flow, the last batch takes newcomers until the rewards are in.
@@ -67,7 +73,7 @@ def enrol(
         batches.open_batch(ledger, now)
     position = study.assigned
     expires_at = None if design.reward_timeout is None else now + design.reward_timeout
-    assignment = Assignment(
+    assignment = AssignmentRecord(
         position=position,
         token=f"as_{secrets.token_hex(16)}",
         participant=participant,
@@ -99,7 +105,7 @@ def reward(ledger: Ledger, who: Who, response: Response | float, now: float) -> 
     return receipt
 
 
-def check_response(assignment: Assignment, response: Response) -> None:
+def check_response(assignment: AssignmentRecord, response: Response) -> None:
     """Refuse what contradicts an earlier response."""
     if response.reward is not None and sent_reward(assignment) not in (None, response.reward):
         raise Refusal(
@@ -116,7 +122,7 @@ def check_response(assignment: Assignment, response: Response) -> None:
             )
 
 
-def record(ledger: Ledger, assignment: Assignment, response: Response, now: float) -> Receipt:
+def record(ledger: Ledger, assignment: AssignmentRecord, response: Response, now: float) -> Receipt:
     """Keep a checked response. A reward that comes too late is kept but never used."""
     study, value = ledger.study, response.reward
     new_reward = value is not None and sent_reward(assignment) is None
@@ -143,7 +149,7 @@ def record(ledger: Ledger, assignment: Assignment, response: Response, now: floa
     return "recorded" if new_reward or new_values else "duplicate"
 
 
-def sent_reward(assignment: Assignment) -> float | None:
+def sent_reward(assignment: AssignmentRecord) -> float | None:
     """The reward that a caller gave, in time or not."""
     return assignment.late_reward if assignment.timed_out else assignment.reward
 
@@ -169,7 +175,7 @@ def exclude(ledger: Ledger, who: Who, reason: str | None, now: float) -> None:
     mark(ledger, require(ledger, who), reason, now)
 
 
-def mark(ledger: Ledger, assignment: Assignment, reason: str | None, now: float) -> None:
+def mark(ledger: Ledger, assignment: AssignmentRecord, reason: str | None, now: float) -> None:
     """As `exclude`, for an assignment at hand."""
     if assignment.exclusion != reason:
         ledger.study.excluded += (reason is not None) - (assignment.exclusion is not None)
@@ -202,7 +208,7 @@ def is_barred(ledger: Ledger, participant: str) -> bool:
     return ledger.study.forgotten > 0 and ledger.is_barred(_digest(ledger.study, participant))
 
 
-def find(ledger: Ledger, who: Who) -> Assignment | None:
+def find(ledger: Ledger, who: Who) -> AssignmentRecord | None:
     """The assignment that a call names, if there is one."""
     if who.token is None:
         return None if who.participant is None else ledger.by_participant(who.participant)
@@ -216,7 +222,7 @@ def find(ledger: Ledger, who: Who) -> Assignment | None:
     return assignment
 
 
-def require(ledger: Ledger, who: Who) -> Assignment:
+def require(ledger: Ledger, who: Who) -> AssignmentRecord:
     """As `find`, refusing a call for nobody."""
     if assignment := find(ledger, who):
         return assignment
@@ -237,7 +243,7 @@ def unknown_participant() -> Refusal:
     )
 
 
-def _add_values(assignment: Assignment, response: Response) -> bool:
+def _add_values(assignment: AssignmentRecord, response: Response) -> bool:
     if assignment.participant is None:  # nothing more is kept of somebody forgotten
         return False
     before = len(assignment.outcomes) + len(assignment.answers)
@@ -246,5 +252,5 @@ def _add_values(assignment: Assignment, response: Response) -> bool:
     return len(assignment.outcomes) + len(assignment.answers) > before
 
 
-def _digest(study: Study, participant: str) -> str:
+def _digest(study: StudyRecord, participant: str) -> str:
     return hmac.digest(study.seed, f"forgotten:{participant}".encode(), "sha256").hex()

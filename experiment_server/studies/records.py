@@ -17,7 +17,7 @@ Values = dict[str, float | str]
 
 
 @dataclass(slots=True)
-class Study:
+class StudyRecord:
     """All that changes in a study. Its running totals keep the cost of a call flat."""
 
     name: str
@@ -110,7 +110,7 @@ class Study:
 
 
 @dataclass(slots=True)
-class Assignment:
+class AssignmentRecord:
     """One row of the log."""
 
     position: int
@@ -148,7 +148,7 @@ class Assignment:
 
 
 @dataclass(frozen=True)
-class Batch:
+class BatchRecord:
     """A batch's probabilities, and the posterior that they came from."""
 
     number: int
@@ -165,28 +165,28 @@ class Ledger(Protocol):
     A rule that refuses does so before it changes anything.
     """
 
-    study: Study
+    study: StudyRecord
     design: Design
     warnings: Sequence[Notice]
 
-    def by_participant(self, participant: str) -> Assignment | None: ...
+    def by_participant(self, participant: str) -> AssignmentRecord | None: ...
 
-    def by_participants(self, participants: Sequence[str]) -> dict[str, Assignment]:
+    def by_participants(self, participants: Sequence[str]) -> dict[str, AssignmentRecord]:
         """Of those who have one."""
 
-    def from_position(self, position: int, most: int) -> list[Assignment]: ...
+    def from_position(self, position: int, most: int) -> list[AssignmentRecord]: ...
 
-    def by_token(self, token: str) -> Assignment | None: ...
+    def by_token(self, token: str) -> AssignmentRecord | None: ...
 
-    def add(self, assignment: Assignment) -> None: ...
+    def add(self, assignment: AssignmentRecord) -> None: ...
 
-    def save(self, assignment: Assignment) -> None:
+    def save(self, assignment: AssignmentRecord) -> None:
         """Keep what has changed. Who got which arm, and when, never changes."""
 
-    def erase(self, assignment: Assignment) -> None:
+    def erase(self, assignment: AssignmentRecord) -> None:
         """Drop its id and covariates, and any report that was made with them."""
 
-    def add_batch(self, batch: Batch) -> None: ...
+    def add_batch(self, batch: BatchRecord) -> None: ...
 
     def drop_batch(self, number: int) -> int:
         """Undo the opening of an empty last batch; the rewards seen by the one before."""
@@ -197,7 +197,7 @@ class Ledger(Protocol):
     def expire(self, until: float | None) -> Mapping[int, int]:
         """Mark as expired what is due by then, or all that is pending; how many in each arm."""
 
-    def some_due(self, until: float | None) -> list[Assignment]:
+    def some_due(self, until: float | None) -> list[AssignmentRecord]:
         """The first of those that expire by then, or at all."""
 
     def earliest_expiry(self) -> float | None: ...

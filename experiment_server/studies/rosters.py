@@ -8,11 +8,11 @@ from typing import TypeVar
 
 from analysis.records.design import Design
 from analysis.records.errors import Notice
-from experiment_server.refusal import MOST_BAD_ROWS, BadRow, BadRows, Refusal
+from experiment_server.refusal import MOST_BAD_ROWS, BadRow, Refusal, RefusedRows
 from experiment_server.studies import answers, batches, inputs, lifecycle, participation, variables
 from experiment_server.studies.answers import Answer
 from experiment_server.studies.participation import Response
-from experiment_server.studies.records import Assignment, Ledger, Values
+from experiment_server.studies.records import AssignmentRecord, Ledger, Values
 from experiment_server.studies.spellings import lookalikes
 
 T = TypeVar("T")
@@ -25,7 +25,7 @@ class Roster:
     """Each row's assignment, in the table's order, and how many of them were newcomers."""
 
     design: Design
-    assignments: list[Assignment | None]
+    assignments: list[AssignmentRecord | None]
     """None for somebody who was forgotten."""
     new: int
     warnings: tuple[Notice, ...]
@@ -51,7 +51,7 @@ class Tally:
     warnings: tuple[Notice, ...] = ()
 
 
-class Table(dict[str, T]):
+class CleanRows(dict[str, T]):
     """The cleaned rows by participant, and what is wrong with the others."""
 
     def __init__(
@@ -98,7 +98,7 @@ class Table(dict[str, T]):
                 _note(bad, self.lines[participant], refusal)
                 count += 1
         if count:
-            raise BadRows([*self._bad, *bad], count)
+            raise RefusedRows([*self._bad, *bad], count)
 
     def rows(self, participants: Collection[str]) -> str:
         """Where these people are, in words: "rows 3, 8"."""
@@ -109,12 +109,14 @@ class Table(dict[str, T]):
         return f"rows {listed}" if lines[1:] else f"row {listed}"
 
 
-def people(design: Design, rows: Sequence[Row], lines: Sequence[int] | None) -> Table[Values]:
+def people(design: Design, rows: Sequence[Row], lines: Sequence[int] | None) -> CleanRows[Values]:
     """Each person's covariates. Cleaning needs no lock, so it comes before the rule."""
-    return Table(rows, lines, lambda row: variables.covariates(design, None, row.items()))
+    return CleanRows(rows, lines, lambda row: variables.covariates(design, None, row.items()))
 
 
-def responses(design: Design, rows: Sequence[Row], lines: Sequence[int] | None) -> Table[Response]:
+def responses(
+    design: Design, rows: Sequence[Row], lines: Sequence[int] | None
+) -> CleanRows[Response]:
     """Each person's reward and outcomes, either of which may be blank."""
 
     def clean(row: Row) -> Response:
@@ -122,19 +124,19 @@ def responses(design: Design, rows: Sequence[Row], lines: Sequence[int] | None) 
         reward = None if variables.is_missing(raw) else inputs.reward_value(raw, design)
         return Response(reward, variables.outcomes(design, None, row.items()))
 
-    return Table(rows, lines, clean)
+    return CleanRows(rows, lines, clean)
 
 
-def named(participants: Sequence[object]) -> Table[None]:
+def named(participants: Sequence[object]) -> CleanRows[None]:
     """A list of ids, in which a repeat does no harm."""
     firsts = {repr(each): (at, each) for at, each in reversed(list(enumerate(participants, 1)))}
     if not firsts:
         raise Refusal("missing_participant", "participants: the list is empty. Name somebody.")
     lines, ids = zip(*sorted(firsts.values()), strict=True)
-    return Table([{"participant": each} for each in ids], lines, lambda row: None)
+    return CleanRows([{"participant": each} for each in ids], lines, lambda row: None)
 
 
-def assign(ledger: Ledger, table: Table[Values], now: float) -> Roster:
+def assign(ledger: Ledger, table: CleanRows[Values], now: float) -> Roster:
     """Those who have an arm keep it, the forgotten get none, and all others must find a place."""
     found = ledger.by_participants(list(table))
     gone = _forgotten(ledger, table, found)
@@ -165,7 +167,7 @@ def assign(ledger: Ledger, table: Table[Values], now: float) -> Roster:
     return Roster(ledger.design, [*map(found.get, table)], new, warnings)
 
 
-def reward(ledger: Ledger, table: Table[Response], now: float) -> Tally:
+def reward(ledger: Ledger, table: CleanRows[Response], now: float) -> Tally:
     """The study advances only after the last row, so no row is made late by an earlier one."""
     found = ledger.by_participants(list(table))
     gone = _forgotten(ledger, table, found)
@@ -191,7 +193,7 @@ def reward(ledger: Ledger, table: Table[Response], now: float) -> Tally:
     return Tally(**tally, warnings=warnings)
 
 
-def exclude(ledger: Ledger, table: Table[None], reason: str, now: float) -> int:
+def exclude(ledger: Ledger, table: CleanRows[None], reason: str, now: float) -> int:
     """Mark everyone in the table for the analysis; how many had another reason, which stays."""
     found = ledger.by_participants(list(table))
     respelled = _respelled(table, found, ())
@@ -217,7 +219,7 @@ def _note(bad: list[BadRow], line: int, refusal: Refusal) -> None:
         bad.append(BadRow(line, refusal.code, str(refusal)))
 
 
-def _forgotten(ledger: Ledger, table: Table[T], found: Collection[str]) -> set[str]:
+def _forgotten(ledger: Ledger, table: CleanRows[T], found: Collection[str]) -> set[str]:
     """The table's ids that the study has erased.
 
     Closing drops their digests. After it, unknown ids pass for them if there are no more of those
@@ -232,7 +234,7 @@ def _forgotten(ledger: Ledger, table: Table[T], found: Collection[str]) -> set[s
     return set()
 
 
-def _left_out(ledger: Ledger, table: Table[T], gone: Collection[str]) -> tuple[Notice, ...]:
+def _left_out(ledger: Ledger, table: CleanRows[T], gone: Collection[str]) -> tuple[Notice, ...]:
     if not gone:
         return ()
     if ledger.study.state == "closed":
@@ -255,7 +257,7 @@ def _unknown(cause: str | None) -> Refusal:
 
 
 def _respelled(
-    table: Table[T], found: Collection[str], gone: Collection[str], way_out: str = ""
+    table: CleanRows[T], found: Collection[str], gone: Collection[str], way_out: str = ""
 ) -> dict[str, str]:
     """What to say of each unknown id that looks like a known one. The first gets the remedy."""
     remedy = (

@@ -4,10 +4,10 @@ Under reward.on_timeout every reward is held back until its window has passed, o
 would see successes before failures. A held assignment is one that is rewarded and yet to expire.
 """
 
-from experiment_server.studies.records import Assignment, AssignmentStatus, Ledger
+from experiment_server.studies.records import AssignmentRecord, AssignmentStatus, Ledger
 
 
-def take_reward(ledger: Ledger, assignment: Assignment, value: float, now: float) -> None:
+def take_reward(ledger: Ledger, assignment: AssignmentRecord, value: float, now: float) -> None:
     """Give a pending assignment its reward."""
     study = ledger.study
     assignment.reward, assignment.rewarded_at = value, now
@@ -20,7 +20,7 @@ def take_reward(ledger: Ledger, assignment: Assignment, value: float, now: float
         study.held[assignment.arm] += 1
 
 
-def give_default(ledger: Ledger, assignment: Assignment, now: float) -> None:
+def give_default(ledger: Ledger, assignment: AssignmentRecord, now: float) -> None:
     """Give a pending assignment reward.on_timeout."""
     assert ledger.design.reward.on_timeout is not None
     assignment.timed_out = True
@@ -44,7 +44,7 @@ def expire(ledger: Ledger, now: float, *, everyone: bool = False) -> None:
     study.next_expiry = ledger.earliest_expiry()
 
 
-def move(ledger: Ledger, assignment: Assignment, status: AssignmentStatus) -> None:
+def move(ledger: Ledger, assignment: AssignmentRecord, status: AssignmentStatus) -> None:
     """Change the status, and the counts with it."""
     counts = ledger.study.counts
     counts[assignment.status][assignment.arm] -= 1
@@ -55,7 +55,7 @@ def move(ledger: Ledger, assignment: Assignment, status: AssignmentStatus) -> No
     ledger.save(assignment)
 
 
-def _use(ledger: Ledger, assignment: Assignment) -> None:
+def _use(ledger: Ledger, assignment: AssignmentRecord) -> None:
     study, value = ledger.study, assignment.reward
     assert value is not None
     # The open batch has its probabilities already; the next will be computed from these sums.

@@ -9,7 +9,7 @@ from analysis.records.errors import Notice
 from experiment_server.studies import batches, leases, lifecycle
 from experiment_server.studies.alerts import alerts
 from experiment_server.studies.outlook import NextUpdate, next_update
-from experiment_server.studies.records import STATUSES, ClosedBy, State, Study
+from experiment_server.studies.records import STATUSES, ClosedBy, State, StudyRecord
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class Status(Counts):
     """The assignments of the open batch."""
 
 
-def describe(study: Study, design: Design, warnings: Sequence[Notice], now: float) -> Status:
+def describe(study: StudyRecord, design: Design, warnings: Sequence[Notice], now: float) -> Status:
     """The status, from the running totals alone."""
     running = study.state in ("open", "paused")
     return Status(
@@ -126,7 +126,7 @@ def describe(study: Study, design: Design, warnings: Sequence[Notice], now: floa
     )
 
 
-def _arm(study: Study, design: Design, arm: int) -> ArmStatus:
+def _arm(study: StudyRecord, design: Design, arm: int) -> ArmStatus:
     counts: dict[str, int] = {status: study.counts[status][arm] for status in STATUSES}
     usable = study.usable[arm]
     return ArmStatus(
@@ -138,14 +138,14 @@ def _arm(study: Study, design: Design, arm: int) -> ArmStatus:
     )
 
 
-def _job(study: Study) -> Job | None:
+def _job(study: StudyRecord) -> Job | None:
     if (kind := leases.owed(study)) is None:
         return None
     overtaken = leases.is_overtaken(study)
     return Job(kind, study.job_step, study.job_progress, study.job_error, overtaken)
 
 
-def _last_refused(study: Study) -> LastRefused | None:
+def _last_refused(study: StudyRecord) -> LastRefused | None:
     code, message, at = study.last_refused_code, study.last_refused_message, study.last_refused_at
     return LastRefused(code, message, _iso(at)) if code and message and at else None
 

@@ -5,7 +5,7 @@ import math
 from analysis.records.design import Design
 from experiment_server.studies import answers, batches
 from experiment_server.studies.answers import Answer
-from experiment_server.studies.records import Study
+from experiment_server.studies.records import StudyRecord
 
 SPELL_ENDS_AFTER = 60.0
 """The seconds without a waiting caller after which nobody is taken to be waiting."""
@@ -14,7 +14,7 @@ SPELL_ENDS_AFTER = 60.0
 _SECONDS_BETWEEN_NOTES = 5.0
 
 
-def keep_waiting(study: Study, design: Design, now: float) -> Answer:
+def keep_waiting(study: StudyRecord, design: Design, now: float) -> Answer:
     """Tell a newcomer to wait, and note it for the status."""
     if study.last_waited_at is None or now - study.last_waited_at > SPELL_ENDS_AFTER:
         study.waiting_since = study.last_waited_at = now
@@ -27,7 +27,7 @@ def keep_waiting(study: Study, design: Design, now: float) -> Answer:
     )
 
 
-def needs_dropout(study: Study, design: Design) -> bool:
+def needs_dropout(study: StudyRecord, design: Design) -> bool:
     """Whether the study would have its sample before a place came free, if all pending answered."""
     if design.pacing == "wait":
         return study.rewarded + study.pending >= design.participants
@@ -35,7 +35,7 @@ def needs_dropout(study: Study, design: Design) -> bool:
     return answers_awaited > 0 and study.rewarded + answers_awaited >= design.participants
 
 
-def _expected_wait(study: Study, design: Design, now: float) -> float | None:
+def _expected_wait(study: StudyRecord, design: Design, now: float) -> float | None:
     """Until the pending answer in the usual time; once they are overdue, until they time out."""
     if study.last_assigned_at is None or design.reward_timeout is None:
         return None

@@ -8,7 +8,7 @@ _MOST_TICKS = 6  # beside the first
 
 
 @dataclass(frozen=True)
-class Chart:
+class AllocationChart:
     """One SVG path for each arm, the batches to mark, from 1, and where the drawn ones end."""
 
     paths: tuple[str, ...]
@@ -18,7 +18,7 @@ class Chart:
 
 def allocation_chart(
     numbers: Sequence[int], probabilities: Sequence[Sequence[float]], batches: int
-) -> Chart:
+) -> AllocationChart:
     """Steps, since a probability holds for a whole batch, on an axis that spans the study."""
     edges = [round(100 * number / batches, 3) for number in [*numbers, numbers[-1] + 1]]
     paths = []
@@ -29,7 +29,7 @@ def allocation_chart(
     step = _round_step(batches / _MOST_TICKS)
     marked = sorted({1, *range(step, batches + 1, step)})
     ticks = tuple((number, round(100 * (number - 0.5) / batches, 3)) for number in marked)
-    return Chart(tuple(paths), ticks, edges[-1])
+    return AllocationChart(tuple(paths), ticks, edges[-1])
 
 
 def _round_step(least: float) -> int:

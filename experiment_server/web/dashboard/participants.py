@@ -5,8 +5,8 @@ import re
 
 from fastapi import Response
 
-from experiment_server.refusal import BadRows, Refusal
-from experiment_server.studies.records import Assignment
+from experiment_server.refusal import Refusal, RefusedRows
+from experiment_server.studies.records import AssignmentRecord
 from experiment_server.web.dashboard.sessions import Researcher, Visit, dashboard_router
 from experiment_server.web.pages import http_status, see_other
 
@@ -50,7 +50,7 @@ async def exclude_several(name: str, visit: Researcher) -> Response:
         try:
             kept = await _exclude(visit, name, people)
             return see_other(f"/studies/{name}/participants?excluded={len(people)}&kept={kept}")
-        except BadRows as refusal:
+        except RefusedRows as refusal:
             errors = [(people[bad.row - 1][:100], bad.message) for bad in refusal.rows]
             errors += [("", f"And {refusal.unlisted:,} more.")] * bool(refusal.unlisted)
         except Refusal as refusal:
@@ -111,7 +111,7 @@ async def _exclude(visit: Visit, name: str, people: list[str]) -> int:
     return await visit.service.exclude_several(name, visit.fields.get("reason"), people)
 
 
-async def _find(visit: Visit, name: str, participant: str) -> list[Assignment]:
+async def _find(visit: Visit, name: str, participant: str) -> list[AssignmentRecord]:
     try:
         found = await visit.service.assignment(name, participant=participant)
     except Refusal as refusal:
@@ -121,7 +121,7 @@ async def _find(visit: Visit, name: str, participant: str) -> list[Assignment]:
     return [found] if found else []
 
 
-async def _row(visit: Visit, name: str, token: str, verb: str | None = None) -> Assignment:
+async def _row(visit: Visit, name: str, token: str, verb: str | None = None) -> AssignmentRecord:
     row = await visit.service.assignment(name, assignment=token)
     if row is None or verb not in (None, *_VERBS):
         raise Refusal("not_found", "There is no such page. Start again from the participants tab.")
@@ -129,7 +129,7 @@ async def _row(visit: Visit, name: str, token: str, verb: str | None = None) -> 
 
 
 async def _question(
-    visit: Visit, name: str, row: Assignment, verb: str, status: int = 200, error: str = ""
+    visit: Visit, name: str, row: AssignmentRecord, verb: str, status: int = 200, error: str = ""
 ) -> Response:
     return visit.page(
         "participant",

@@ -9,7 +9,7 @@ from typing import Any
 
 from fastapi import Response
 
-from experiment_server.refusal import BadRows, Refusal
+from experiment_server.refusal import Refusal, RefusedRows
 from experiment_server.web.dashboard.sessions import Researcher, Visit, dashboard_router
 from experiment_server.web.messages import READING_FIELDS
 from experiment_server.web.pages import Upload, http_status, see_other
@@ -41,7 +41,7 @@ async def act(name: str, visit: Researcher) -> Response:
         if fields.get("step") == "next" and (after := fields.get("after", "")[:9]).isdecimal():
             await service.next(name, after=int(after))
     except Refusal as refusal:
-        bad = refusal if isinstance(refusal, BadRows) else None
+        bad = refusal if isinstance(refusal, RefusedRows) else None
         error = str(refusal).partition("\n")[0] if bad else str(refusal)
         return await _page(visit, name, http_status(refusal), error=error, bad=bad)
     return see_other(f"/studies/{name}/waves")

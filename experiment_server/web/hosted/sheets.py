@@ -20,7 +20,7 @@ _NAMED_CHECKS = 8  # as many as fit in a reason for exclusion
 
 
 @dataclass(frozen=True)
-class Entry:
+class SheetEntry:
     """One question on a screen."""
 
     field: str
@@ -34,7 +34,7 @@ class Entry:
 class Sheet:
     """The questions of one screen."""
 
-    entries: list[Entry]
+    entries: list[SheetEntry]
 
     @property
     def has_errors(self) -> bool:
@@ -95,7 +95,7 @@ def questions_after(design: Design, page: Page) -> list[Question]:
 
 def blank_sheet(questions: list[Question]) -> Sheet:
     """The questions before anything has been sent."""
-    return Sheet([Entry(_field(question), question) for question in questions])
+    return Sheet([SheetEntry(_field(question), question) for question in questions])
 
 
 def read_sheet(questions: list[Question], fields: Mapping[str, str], words: Words) -> Sheet:
@@ -105,9 +105,9 @@ def read_sheet(questions: list[Question], fields: Mapping[str, str], words: Word
         field = _field(question)
         typed = _UNSTORABLE.sub("", fields.get(field, "")).strip()
         if typed or not question.optional:
-            entries.append(Entry(field, question, typed, *_read(question, typed, words)))
+            entries.append(SheetEntry(field, question, typed, *_read(question, typed, words)))
         else:
-            entries.append(Entry(field, question))
+            entries.append(SheetEntry(field, question))
     return Sheet(entries)
 
 

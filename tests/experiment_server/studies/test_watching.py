@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from experiment_server.studies.observed import Observed
+from experiment_server.studies.observed import PilotFigures
 from tests.analysis.files.bundles.studies import members
 from tests.experiment_server.harness import server_thread
 
@@ -90,7 +90,7 @@ def test_the_next_update_is_the_first_that_can_change_anything(
 
 def test_a_study_tells_the_mean_sd_lag_and_dropout_that_it_saw(plain, clock):
     study = plain.open_study(pacing="flow", batch_size=20, reward_timeout=100)
-    assert asyncio.run(plain.service.observed(study.name)) == Observed(None, None, None, None)
+    assert asyncio.run(plain.service.observed(study.name)) == PilotFigures(None, None, None, None)
     for number in range(10):  # each answers after two more have come, but the last two never do
         study.assign(f"p{number}")
         clock.now += 1
@@ -101,7 +101,7 @@ def test_a_study_tells_the_mean_sd_lag_and_dropout_that_it_saw(plain, clock):
     seen, log = asyncio.run(plain.service.observed(study.name)), study.log().dropna(subset="reward")
     residuals = log.reward - log.groupby("arm").reward.transform("mean")
     sd = ((residuals**2).sum() / (8 - log.arm.nunique())) ** 0.5
-    assert seen == Observed(pytest.approx(3.5), pytest.approx(sd), 2, 0.2)
+    assert seen == PilotFigures(pytest.approx(3.5), pytest.approx(sd), 2, 0.2)
 
 
 def test_those_whom_closing_cut_short_did_not_drop_out(plain):

@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from analysis import verify
-from experiment_server.refusal import BadRows
+from experiment_server.refusal import RefusedRows
 from experiment_server.service import participants
 from experiment_server.studies.rosters import Tally
 from tests.experiment_server.harness import code_of
@@ -30,7 +30,7 @@ def reward(study, rows):
 
 
 def faults(attempt):
-    with pytest.raises(BadRows) as refused:
+    with pytest.raises(RefusedRows) as refused:
         attempt()
     return [(bad.row, bad.code) for bad in refused.value.rows]
 
@@ -180,7 +180,7 @@ def test_an_id_that_a_spreadsheet_has_changed_is_not_assigned_again(study, first
     assign(study, [first])
     study.post("next")
     for send in (lambda: assign(study, ["500", then]), lambda: reward(study, {then: 1})):
-        with pytest.raises(BadRows, match="because of 1 row") as refused:
+        with pytest.raises(RefusedRows, match="because of 1 row") as refused:
             send()
         assert f"{then!r} looks like {first!r}" in refused.value.rows[0].message
         assert "format the column as text" in refused.value.rows[0].message
