@@ -12,17 +12,15 @@ from experiment_server import web
 from experiment_server.api import (
     downloads,
     errors,
-    files,
-    images,
     monitoring,
     openapi,
     participants,
     prolific,
     studies,
+    uploads,
 )
-from experiment_server.api.edge import Edge
-from experiment_server.api.shortcut import Shortcut
-from experiment_server.api.throttle import Throttle
+from experiment_server.api.access import Throttle
+from experiment_server.api.edge import Edge, Shortcut
 from experiment_server.service import Service
 from experiment_server.settings import Settings
 from experiment_server.store.access import Store
@@ -61,7 +59,7 @@ def create_app(settings: Settings, store: Store) -> FastAPI:
     app.add_middleware(Shortcut, routes=participants.router.routes)
     app.add_middleware(Edge, access_log=settings.access_log)
     errors.install(app)
-    for routes in (participants, studies, files, images, prolific, downloads, monitoring):
+    for routes in (participants, studies, uploads, prolific, downloads, monitoring):
         app.include_router(routes.router)
     web.install(app)
     return app

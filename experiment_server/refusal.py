@@ -1,7 +1,9 @@
-"""The one way in which the server says no."""
+"""The one way in which the server says no, and the one way in which it logs a bug."""
 
 import errno
 import heapq
+import logging
+import traceback
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -9,6 +11,7 @@ from analysis.records.errors import ArmwiseError
 
 MOST_BAD_ROWS = 100
 _ROWS_IN_A_MESSAGE = 20
+logger = logging.getLogger("armwise")
 
 
 class Refusal(ArmwiseError):
@@ -76,3 +79,9 @@ class RefusedRows(Refusal):
     def unlisted(self) -> int:
         """The bad rows that are only counted."""
         return self.count - len({bad.row for bad in self.rows})
+
+
+def log_fault(doing: str, error: BaseException) -> None:
+    """Log a bug of ours: its kind and where it arose, but not its message, as it may quote an id."""
+    frames = "".join(traceback.format_tb(error.__traceback__))
+    logger.error("%s failed with %s:\n%s", doing, type(error).__name__, frames.rstrip())

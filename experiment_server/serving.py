@@ -29,7 +29,7 @@ from experiment_server.settings import (
     with_admin_token,
 )
 from experiment_server.store.access import Store
-from experiment_server.store.addresses import locate, shown
+from experiment_server.store.database import locate, shown
 
 _CONNECTIONS = 10_000
 _LOGGING: dict[str, Any] = {

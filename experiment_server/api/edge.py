@@ -1,7 +1,10 @@
 """What every request passes: the size limit, CORS, the last resort for errors, and the tally."""
 
 import logging
+import re
 import time
+from collections.abc import Sequence
+from typing import Any
 
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
@@ -10,8 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from experiment_server.api.bodies import too_large
 from experiment_server.api.errors import error_response
 from experiment_server.api.monitoring import count_request
-from experiment_server.faults import log_fault
-from experiment_server.refusal import Refusal, is_no_room, no_room
+from experiment_server.refusal import Refusal, is_no_room, log_fault, no_room
 
 logger = logging.getLogger("armwise")
 MAX_BODY_BYTES = 4_000_000
@@ -30,6 +32,7 @@ _PREFLIGHT = {
     "Access-Control-Allow-Private-Network": "true",
     "Access-Control-Max-Age": "7200",
 }
+_CALL = re.compile(r"/v1/studies/([^/]+)/([a-z]+)")
 
 
 class Edge:
@@ -91,6 +94,33 @@ class Edge:
 def allow_upload(request: Request) -> None:
     """Raise the limit on the body, once the caller is known to be the researcher."""
     request.scope["body_limit"] = MAX_UPLOAD_BYTES
+
+
+class Shortcut:
+    """Takes participants' calls straight to their routes, past the router and the layers before it.
+
+    These routes use none of those, which add about 30% to the CPU time of a call;
+    benchmarks/server.py measures both ways. Each of `routes` lies below a study, and its function
+    takes the name and the request.
+    """
+
+    def __init__(self, app: ASGIApp, routes: Sequence[Any]) -> None:
+        self._app = app
+        posts = (route for route in routes if "POST" in route.methods)
+        self._routes = {route.path.rpartition("/")[2]: route for route in posts}
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        call = scope.get("method") == "POST" and _CALL.fullmatch(scope["path"])
+        if not call or call[2] not in self._routes:
+            await self._app(scope, receive, send)
+            return
+        name, route = call[1], self._routes[call[2]]
+        scope["route"], scope["path_params"] = route, {"name": name}
+        try:
+            response = await route.endpoint(name, Request(scope, receive))
+        except Refusal as refusal:
+            response = error_response(refusal)
+        await response(scope, receive, send)
 
 
 def _route(scope: Scope) -> str:

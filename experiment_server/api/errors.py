@@ -5,7 +5,7 @@ from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 
 from analysis.records.errors import DesignError
-from experiment_server.api import throttle
+from experiment_server.api.access import THROTTLE_SECONDS
 from experiment_server.refusal import Refusal, RefusedRows
 
 CODES = {
@@ -64,7 +64,7 @@ CODES = {
 STATUS = {code: status for status, codes in CODES.items() for code in codes}
 _HEADERS = {
     401: {"WWW-Authenticate": "Bearer"},
-    429: {"Retry-After": str(throttle.SECONDS)},
+    429: {"Retry-After": str(THROTTLE_SECONDS)},
     503: {"Retry-After": "2"},
 }
 

@@ -8,7 +8,7 @@ from experiment_server.api.access import service_of
 from experiment_server.api.bodies import read_fields
 from experiment_server.api.openapi import replies
 from experiment_server.api.studies import Admin
-from experiment_server.prolific.drafting import OFFER_FIELDS
+from experiment_server.prolific.drafts import OFFER_FIELDS
 from experiment_server.prolific.recruiter import Recruitment
 
 router = APIRouter(prefix="/v1/studies/{name}/prolific", tags=["prolific"])

@@ -12,9 +12,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from analysis.records.errors import ArmwiseError
-from experiment_server.faults import log_fault
 from experiment_server.processes import lower_priority, when_parent_ends
-from experiment_server.refusal import is_no_room
+from experiment_server.refusal import is_no_room, log_fault
 
 REQUEST, BUNDLE = "request.json", "bundle.zip"
 SEAL, SUMMARY, RESULTS, REPORT = "seal.bin", "summary.json", "results.json", "report.html"

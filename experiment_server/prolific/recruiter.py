@@ -12,11 +12,20 @@ from sqlalchemy import Connection
 from analysis.mathematics.sealing.draws import hash_seed
 from analysis.records.errors import Notice
 from experiment_server.keys import page_path
-from experiment_server.prolific import departures, drafting, rules
-from experiment_server.prolific.comparison import ComparedPerson, Comparison, compare, tally
+from experiment_server.prolific import drafts, watcher
+from experiment_server.prolific.comparison import (
+    ComparedPerson,
+    Comparison,
+    compare,
+    departures,
+    locks_out,
+    shortage,
+    spent_slots,
+    tally,
+)
 from experiment_server.prolific.counterpart import Counterpart, money
 from experiment_server.prolific.gateway import Gateway, Project, ProlificError, read_id, too_slow
-from experiment_server.prolific.watching import Check, Watcher
+from experiment_server.prolific.watcher import Check, Watcher
 from experiment_server.refusal import Refusal
 from experiment_server.settings import Settings
 from experiment_server.store import history
@@ -97,7 +106,7 @@ class Recruiter:
 
     async def mark_unchecked(self, name: str, participant: object) -> None:
         """After enrolling somebody whose check was `unchecked`."""
-        mark = partial(rules.mark_unchecked, participant=inputs.participant_id(participant))
+        mark = partial(watcher.mark_unchecked, participant=inputs.participant_id(participant))
         await in_time(self._store.writer.apply(name, mark))
 
     async def projects(self) -> list[Project]:
@@ -112,13 +121,13 @@ class Recruiter:
         async with self._drafting:
             entry = await self._entry(name)
             study, design = entry.study, entry.design
-            offer = drafting.read_offer(design, fields)
+            offer = drafts.read_offer(design, fields)
             if study.state == "closed":
                 raise Refusal("closed", "The study has closed for good, and needs nobody more.")
             # Not the name alone, which a deleted pilot may have had.
             ours = f"{name} (Armwise {hash_seed(study.seed)[:12]})"
             link = address + page_path(name, study.link_secret)
-            body = drafting.draft(design, link, ours, offer)
+            body = drafts.draft(design, link, ours, offer)
             with _in_prolifics_words():
                 theirs = await self._gateway.study(study.prolific_id) if study.prolific_id else None
                 theirs = theirs or await self._gateway.study_named(ours)
@@ -127,10 +136,10 @@ class Recruiter:
                 if theirs.internal_name != ours and not theirs.leads_to(name):
                     raise Refusal("invalid_draft", _NOT_OURS)
                 if theirs.is_draft:
-                    changes = drafting.revision(design, link, offer, theirs)
+                    changes = drafts.revision(design, link, offer, theirs)
                     theirs = await self._gateway.change_draft(theirs.id, changes)
                     return await self._link(name, address, theirs, "prolific_changed")
-            if not drafting.is_offered(offer, theirs):
+            if not drafts.is_offered(offer, theirs):
                 raise Refusal("invalid_draft", _published_already(theirs))
             return await self._link(name, address, theirs, "prolific_exists")
 
@@ -170,7 +179,7 @@ class Recruiter:
 
     async def unlink(self, name: str) -> Recruitment:
         """Stop checking and polling. Nothing changes on Prolific."""
-        await in_time(self._store.writer.apply(name, partial(rules.link, prolific_id=None)))
+        await in_time(self._store.writer.apply(name, partial(watcher.link, prolific_id=None)))
         return Recruitment()
 
     async def recruitment(self, name: str, address: str) -> Recruitment:
@@ -198,8 +207,8 @@ class Recruiter:
         before, design = entry.study.assigned, entry.design
         known = [row for row in rows if row.position < before or row.participant in submissions]
         running = (
-            *departures.shortage(design, theirs, *tally(design, known, submissions)),
-            *departures.spent_slots(theirs, submissions),
+            *shortage(design, theirs, *tally(design, known, submissions)),
+            *spent_slots(theirs, submissions),
         )
         found = _describe(entry, address, theirs, running)
         comparison = compare(design, theirs, known, submissions)
@@ -218,16 +227,16 @@ class Recruiter:
 
     async def _link(self, name: str, address: str, theirs: Counterpart, *news: str) -> Recruitment:
         def link(ledger: Ledger, now: float) -> bool:
-            rules.link(ledger, now, theirs.id)
+            watcher.link(ledger, now, theirs.id)
             # From now on only Prolific's people get in, so no other link is of any use.
-            if restores := departures.locks_out(ledger.study, theirs):
+            if restores := locks_out(ledger.study, theirs):
                 ledger.study.link_secret = theirs.secret
             return restores
 
         if await in_time(self._store.writer.apply(name, link)):
             news = ("prolific_link_restored", *news)
         entry = await self._entry(name)
-        found = _describe(entry, address, theirs, departures.shortage(entry.design, theirs, 0, 0))
+        found = _describe(entry, address, theirs, shortage(entry.design, theirs, 0, 0))
         return replace(found, warnings=(*(Notice(n, NEWS[n]) for n in news), *found.warnings))
 
     async def _entry(self, name: str) -> StoredStudy:
@@ -282,7 +291,7 @@ def _describe(
     entry: StoredStudy, address: str, theirs: Counterpart, more: Iterable[Notice] = ()
 ) -> Recruitment:
     study, screen_out = entry.study, theirs.screen_out
-    warnings = (*more, *departures.departures(entry.design, study, address, theirs))
+    warnings = (*more, *departures(entry.design, study, address, theirs))
     return replace(
         _bare(theirs.id),
         title=theirs.title,

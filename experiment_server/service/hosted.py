@@ -7,9 +7,9 @@ from analysis.records.design.images import is_image_name
 from experiment_server.refusal import Refusal
 from experiment_server.service.base import Base
 from experiment_server.store import images
+from experiment_server.store.images import Picture, check_image
 from experiment_server.studies import admission
 from experiment_server.studies.admission import Kept, Standing
-from experiment_server.studies.images import Picture, check_image
 from experiment_server.studies.participation import Response
 
 

@@ -16,9 +16,9 @@ from experiment_server.store.catalogue import StoredStudy
 from experiment_server.studies import calls, inputs, leases, participation, rosters
 from experiment_server.studies.answers import Answer
 from experiment_server.studies.calls import Call
+from experiment_server.studies.inputs import Fields
 from experiment_server.studies.records import Ledger
 from experiment_server.studies.rosters import CleanRows, Roster, Row, Tally
-from experiment_server.studies.variables import Fields
 
 R = TypeVar("R")
 T = TypeVar("T")

@@ -24,7 +24,7 @@ from experiment_server.studies import (
     leases,
     participation,
 )
-from experiment_server.studies.observed import PilotFigures, observe
+from experiment_server.studies.pilot import PilotFigures, observe
 from experiment_server.studies.records import AssignmentRecord, BatchRecord, Ledger, StudyRecord
 from experiment_server.studies.status import Status
 

@@ -1,6 +1,8 @@
 """The store as the rest of the server uses it: rules go to the writer, reads to a snapshot."""
 
 import asyncio
+import math
+import secrets
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -8,15 +10,15 @@ from typing import TypeVar
 
 from sqlalchemy import Connection
 
-from experiment_server.refusal import unavailable
+from experiment_server.refusal import no_room, unavailable
+from experiment_server.store import sessions
 from experiment_server.store.catalogue import Catalogue, StoredStudy
-from experiment_server.store.database import Database
-from experiment_server.store.engines import READERS
-from experiment_server.store.health import Health
+from experiment_server.store.database import READERS, Database
 from experiment_server.store.writer import Writer
 
 T = TypeVar("T")
 DATABASE_PATIENCE = 10.0
+_SECONDS_BETWEEN_TRIALS = 5.0  # anybody may ask, so not every question may cost a write
 
 
 class Store:
@@ -60,3 +62,25 @@ async def in_time(work: Future[T], patience: float | None = None) -> T:
             return await asyncio.wrap_future(work)
     except TimeoutError:
         raise unavailable() from None
+
+
+class Health:
+    """Needs no participants' calls, either to see an outage or to see its end."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._passed_at = -math.inf
+
+    def check(self) -> None:
+        """Refuses unless the database can be both read and written. It blocks."""
+        database, now = self._database, time.monotonic()
+        if database.is_full:
+            raise no_room()
+        with database.transaction() as connection:
+            sessions.is_open(connection, "", 0.0)
+        if self._passed_at <= max(database.failed_at, now - _SECONDS_BETWEEN_TRIALS):
+            # A login that ran out long ago, and that replaces the previous trial's.
+            digest = secrets.token_hex(32)
+            with database.transaction(writes=True) as connection:
+                sessions.open_session(connection, digest, 0.0, 0.0)
+            self._passed_at = now

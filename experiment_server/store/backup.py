@@ -8,8 +8,7 @@ from pathlib import Path
 
 from analysis.records.errors import ArmwiseError
 from experiment_server.settings import load_settings
-from experiment_server.store.addresses import locate
-from experiment_server.store.engines import read_only
+from experiment_server.store.database import locate, read_only_connection
 from experiment_server.store.migrations import VERSION_TABLE
 
 
@@ -35,7 +34,7 @@ def backup(db: str | None, target: Path) -> None:
 
 
 def _copy(source: Path, target: Path) -> None:
-    with closing(read_only(source)) as live, closing(sqlite3.connect(target)) as copy:
+    with closing(read_only_connection(source)) as live, closing(sqlite3.connect(target)) as copy:
         marker = "SELECT 1 FROM sqlite_master WHERE name = ?"
         if live.execute(marker, [VERSION_TABLE]).fetchone() is None:
             raise ArmwiseError(f"{source} is not an Armwise database. Name the server's with --db.")

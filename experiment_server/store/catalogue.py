@@ -12,7 +12,7 @@ from analysis.records.design.parsing import restore_design
 from analysis.records.errors import Notice
 from experiment_server.refusal import Refusal
 from experiment_server.store import images
-from experiment_server.store.prepared import Prepared
+from experiment_server.store.database import Prepared
 from experiment_server.store.tables import designs, studies
 from experiment_server.studies.records import StudyRecord
 

@@ -7,8 +7,8 @@ from typing import Any
 from sqlalchemy import Connection, bindparam, select
 
 from experiment_server.store.catalogue import StoredStudy
+from experiment_server.store.database import Prepared
 from experiment_server.store.ledger import ASSIGNMENTS, assignment_from
-from experiment_server.store.prepared import Prepared
 from experiment_server.store.tables import assignments, batches, reports, seals
 from experiment_server.studies.records import AssignmentRecord, BatchRecord
 

@@ -1,21 +1,62 @@
-"""Uploaded images.
+"""The arms' uploaded images, each a whole PNG, JPEG, GIF or WebP of bounded size.
 
 Each study has its own copies, and so has each draft that uploaded or copied one. Sealing or
 deleting one study thus takes none of another's.
 """
 
+import io
 from collections.abc import Iterator
+from dataclasses import dataclass
 
+from PIL import Image, ImageSequence, UnidentifiedImageError
 from sqlalchemy import Connection, delete, insert, literal, select
 
 from analysis.records.design import Design
-from analysis.records.design.images import image_name, uploaded_images
+from analysis.records.design.images import MAX_IMAGE_BYTES, image_name, uploaded_images
 from experiment_server.refusal import Refusal
 from experiment_server.store.tables import images
-from experiment_server.studies.images import Picture
 
+MAX_PIXELS = 25_000_000
+MAX_FRAMES = 1_000
+_MAX_ANIMATED_PIXELS = 200_000_000  # of all frames together
+# No SVG, which can hold scripts. MPO is a JPEG from a camera that adds a second picture.
+_MEDIA_TYPES = {"PNG": "png", "JPEG": "jpeg", "MPO": "jpeg", "GIF": "gif", "WEBP": "webp"}
+_TOO_MANY_PIXELS = f"has over {MAX_PIXELS:,} pixels. Scale it down; 1,200 across is plenty."
 UNUSED_SECONDS = 30 * 24 * 3600
 _UNUSED = images.c.study_id.is_(None)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """An image's bytes as they were uploaded, and what they were found to be."""
+
+    data: bytes
+    media_type: str
+
+
+def check_image(data: bytes) -> Picture:
+    """Decodes every frame, since a file that is cut short would show participants half an arm."""
+    if len(data) > MAX_IMAGE_BYTES:
+        raise _refusal(f"has {len(data):,} bytes. Scale it down to at most {MAX_IMAGE_BYTES:,}.")
+    try:
+        with Image.open(io.BytesIO(data), formats=["PNG", "JPEG", "GIF", "WEBP"]) as image:
+            media_type, pixels = f"image/{_MEDIA_TYPES[image.format or '']}", 0
+            for number, frame in enumerate(ImageSequence.Iterator(image), 1):
+                pixels += frame.width * frame.height
+                if frame.width * frame.height > MAX_PIXELS:
+                    raise _refusal(_TOO_MANY_PIXELS)
+                if number > MAX_FRAMES or pixels > _MAX_ANIMATED_PIXELS:
+                    raise _refusal("is too long an animation. Shorten it or scale it down.")
+                frame.load()
+    except Refusal:
+        raise
+    except (Image.DecompressionBombError, Image.DecompressionBombWarning):
+        raise _refusal(_TOO_MANY_PIXELS) from None
+    except UnidentifiedImageError:
+        raise _refusal("is not a PNG, JPEG, GIF or WebP file. Export it as one.") from None
+    except Exception:  # Pillow's decoders raise errors of many kinds
+        raise _refusal("is damaged or cut short. Export it again.") from None
+    return Picture(data, media_type)
 
 
 def add_upload(connection: Connection, picture: Picture, now: float) -> str:
@@ -64,3 +105,7 @@ def of_study(connection: Connection, study_id: int) -> Iterator[bytes]:
     own = select(images.c.id).where(images.c.study_id == study_id).order_by(images.c.name)
     for number in connection.scalars(own).all():
         yield connection.execute(select(images.c.data).where(images.c.id == number)).scalar_one()
+
+
+def _refusal(cause: str) -> Refusal:
+    return Refusal("invalid_image", f"The image {cause}")

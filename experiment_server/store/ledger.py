@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import Connection, Executable, bindparam, delete, func, insert, select, update
 
 from experiment_server.store.catalogue import STUDY_FIELDS, StoredStudy
-from experiment_server.store.prepared import Prepared
+from experiment_server.store.database import Prepared
 from experiment_server.store.tables import (
     assignments,
     bars,

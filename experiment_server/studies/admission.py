@@ -7,7 +7,7 @@ from typing import Literal
 
 from analysis.records.design import Design
 from experiment_server.refusal import Refusal
-from experiment_server.studies import calls, inputs, lifecycle, participation, variables, waiting
+from experiment_server.studies import answers, calls, inputs, lifecycle, participation
 from experiment_server.studies.inputs import Who
 from experiment_server.studies.participation import Response
 from experiment_server.studies.records import AssignmentRecord, Ledger, StudyRecord
@@ -50,7 +50,7 @@ def standing(ledger: Ledger, raw_id: object, secret: str | None, screening_mark:
     newcomer = Standing(
         shut=_shut(study, design),
         paused=study.state == "paused",
-        needs_dropout=waiting.needs_dropout(study, design),
+        needs_dropout=answers.needs_dropout(study, design),
     )
     try:
         participant = inputs.participant_id(raw_id)
@@ -111,8 +111,8 @@ def hand_in(ledger: Ledger, token: str, sent: Response, now: float) -> Kept:
     assignment = participation.require(ledger, who)
     if _has_withdrawn(assignment):
         return "withdrawn"
-    outcomes = variables.outcomes(design, sent.outcomes)
-    answers = variables.raw_answers(sent.answers)
+    outcomes = inputs.outcomes(design, sent.outcomes)
+    answers = inputs.raw_answers(sent.answers)
     reward = inputs.reward_value(sent.reward, design)
     if participation.sent_reward(assignment) is None:
         # An outcome that the API sent first stands, and must not cost the rest.

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from experiment_server import keys
 from experiment_server.refusal import Refusal
-from experiment_server.studies import answers, inputs, participation, variables
+from experiment_server.studies import answers, inputs, participation
 from experiment_server.studies.answers import Answer
 from experiment_server.studies.participation import Response
 from experiment_server.studies.records import Ledger, StudyRecord
@@ -27,7 +27,7 @@ class Call:
     preview: object = None
     values: object = None
     """The object of covariates or of outcomes."""
-    fields: variables.Fields = ()
+    fields: inputs.Fields = ()
     """The other fields, among which may be more of them."""
     answers: Mapping[str, object] | None = None
     exclusion: str | None = None
@@ -37,12 +37,12 @@ def assign(ledger: Ledger, call: Call, now: float) -> Answer:
     """A preview's arm is drawn evenly, so that previews say nothing of the probabilities."""
     design = ledger.design
     if _admit(ledger.study, call, now):
-        variables.covariates(design, call.values, call.fields)
+        inputs.covariates(design, call.values, call.fields)
         return answers.preview(design, secrets.choice(design.arms))
     with _counted(ledger.study, now):
         participant = inputs.participant_id(call.participant)
-        covariates = variables.covariates(design, call.values, call.fields)
-        given = variables.raw_answers(call.answers)
+        covariates = inputs.covariates(design, call.values, call.fields)
+        given = inputs.raw_answers(call.answers)
         return participation.assign(ledger, participant, now, covariates, given)
 
 
@@ -72,8 +72,8 @@ def turn_away(study: StudyRecord, call: Call, refusal: Refusal, now: float) -> N
 
 
 def _response(ledger: Ledger, call: Call, who: inputs.Who | None) -> Response:
-    outcomes = variables.outcomes(ledger.design, call.values, call.fields)
-    given = variables.raw_answers(call.answers)
+    outcomes = inputs.outcomes(ledger.design, call.values, call.fields)
+    given = inputs.raw_answers(call.answers)
     follow_up = (outcomes or given) and (
         call.reward is None or (call.reward == "" and not _awaits_reward(ledger, who))
     )

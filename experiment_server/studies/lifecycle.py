@@ -1,11 +1,16 @@
-"""The states of a study: sealing → open ⇄ paused → closed."""
+"""The states of a study, sealing → open ⇄ paused → closed, and the rule for stopping early."""
+
+from itertools import takewhile
 
 from analysis.mathematics.sealing.draws import new_seed
+from analysis.mathematics.statistics.betting import follow
 from analysis.records.design import Design
 from experiment_server import keys
 from experiment_server.refusal import Refusal
-from experiment_server.studies import batches, leases, settling, stopping
+from experiment_server.studies import batches, leases
 from experiment_server.studies.records import STATUSES, Ledger, StudyRecord
+
+_FEWEST_ROWS, _MOST_ROWS = 2, 2048
 
 
 def new_study(design: Design, key_hash: str, now: float) -> StudyRecord:
@@ -88,7 +93,7 @@ def close(ledger: Ledger, now: float, reason: str | None = None) -> None:
     if study.closed_by is None:
         study.closed_by = "plan" if is_complete(study, design) else "hand"
         study.closing_reason = reason if study.closed_by == "hand" else None
-    settling.expire(ledger, now, everyone=True)
+    batches.expire(ledger, now, everyone=True)
     ledger.drop_bars()
     study.state, study.closed_at = "closed", now
     leases.clear(study)
@@ -121,7 +126,7 @@ def wants_people(study: StudyRecord, design: Design) -> bool:
 def catch_up(ledger: Ledger, now: float) -> None:
     """Apply the passing of time. This precedes every other rule, so expiry needs no scheduler."""
     if ledger.study.next_expiry is not None and ledger.study.next_expiry <= now:
-        settling.expire(ledger, now)
+        batches.expire(ledger, now)
         advance(ledger, now)
 
 
@@ -133,7 +138,7 @@ def advance(ledger: Ledger, now: float) -> None:
     if not study.pending and _has_its_sample(study, design):
         close(ledger, now)
         return
-    if design.test.stop_early and study.closed_by is None and stopping.should_stop(ledger):
+    if design.test.stop_early and study.closed_by is None and _should_stop(ledger):
         study.closed_by = "rule"
     if study.closed_by == "rule":
         # Cutting the open windows short would count as silent those who haven't had their time.
@@ -157,3 +162,28 @@ def _require_running(study: StudyRecord, verb: str) -> None:
         raise Refusal("sealing", f"The study can be {verb} once it is sealed. Try again shortly.")
     if study.state == "closed":
         raise Refusal("closed", f"The study has closed for good and can't be {verb}.")
+
+
+def _should_stop(ledger: Ledger) -> bool:
+    """Bet on each reward once, in order of assignment, as far as the first that may change."""
+    study, size = ledger.study, _FEWEST_ROWS
+    while study.followed < study.assigned:
+        rows = ledger.from_position(study.followed, size)
+        settled = list(takewhile(lambda row: row.is_final, rows))
+        study.followed += len(settled)
+        if counted := [row for row in settled if row.status == "rewarded"]:
+            probabilities = ledger.probabilities(counted[0].batch, counted[-1].batch)
+            study.bets, stop = follow(
+                ledger.design,
+                study.bets,
+                [row.arm for row in counted],
+                [row.reward or 0.0 for row in counted],
+                [probabilities[row.batch] for row in counted],
+                study.legacy_seal,
+            )
+            if stop:
+                return True
+        if len(settled) < size:
+            break
+        size = min(4 * size, _MOST_ROWS)
+    return False

@@ -7,7 +7,7 @@ from typing import Literal
 
 from analysis.mathematics.sealing.draws import draw_arm
 from experiment_server.refusal import Refusal
-from experiment_server.studies import answers, batches, leases, lifecycle, settling, waiting
+from experiment_server.studies import answers, batches, leases, lifecycle
 from experiment_server.studies.answers import Answer
 from experiment_server.studies.inputs import Who, refuse_placeholder
 from experiment_server.studies.records import (
@@ -54,7 +54,7 @@ def assign(
     if study.state == "sealing" or study.state == "paused":
         return answers.wait(study.state)
     if batches.room(study, design) <= 0:
-        return waiting.keep_waiting(study, design, now)
+        return answers.keep_waiting(study, design, now)
     return answers.assigned(design, enrol(ledger, participant, now, covariates, raw_answers))
 
 
@@ -129,10 +129,10 @@ def record(ledger: Ledger, assignment: AssignmentRecord, response: Response, now
     new_values = _add_values(assignment, response)
     if value is not None and new_reward:
         if assignment.status == "pending":
-            settling.take_reward(ledger, assignment, value, now)
+            batches.take_reward(ledger, assignment, value, now)
         elif not assignment.timed_out:
             assignment.reward, assignment.rewarded_at = value, now
-            settling.move(ledger, assignment, "late")
+            batches.move(ledger, assignment, "late")
         elif not assignment.is_final:  # released, and back within the window
             assignment.reward, assignment.rewarded_at, assignment.timed_out = value, now, False
         elif value != assignment.reward or response.in_person:
@@ -163,9 +163,9 @@ def release(ledger: Ledger, who: Who, now: float) -> AssignmentStatus:
     assignment = require(ledger, who)
     if assignment.status == "pending":
         if ledger.design.reward.on_timeout is None:
-            settling.move(ledger, assignment, "released")
+            batches.move(ledger, assignment, "released")
         else:
-            settling.give_default(ledger, assignment, now)
+            batches.give_default(ledger, assignment, now)
         lifecycle.advance(ledger, now)
     return assignment.status
 

@@ -1,5 +1,6 @@
 """A table of people or of rewards, taken whole or not at all, by the rules for one person."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,15 +10,15 @@ from typing import TypeVar
 from analysis.records.design import Design
 from analysis.records.errors import Notice
 from experiment_server.refusal import MOST_BAD_ROWS, BadRow, Refusal, RefusedRows
-from experiment_server.studies import answers, batches, inputs, lifecycle, participation, variables
+from experiment_server.studies import answers, batches, inputs, lifecycle, participation
 from experiment_server.studies.answers import Answer
 from experiment_server.studies.participation import Response
 from experiment_server.studies.records import AssignmentRecord, Ledger, Values
-from experiment_server.studies.spellings import lookalikes
 
 T = TypeVar("T")
 Row = Mapping[str, object]
 _ROWS_IN_A_WARNING = 20
+_WHOLE_NUMBER = re.compile(r"\+?([0-9]+)(?:\.0+)?")
 
 
 @dataclass(frozen=True)
@@ -78,9 +79,9 @@ class CleanRows(dict[str, T]):
 
     def compare(self, assigned: Iterable[str]) -> None:
         """Look for ids that a spreadsheet has changed, given all those of the study."""
-        found = lookalikes(self, assigned)
+        found = _lookalikes(self, assigned)
         self.in_study = {each: other for each, other in found.items() if other not in self}
-        if doubles := lookalikes(self, self):
+        if doubles := _lookalikes(self, self):
             message = (
                 f"Some ids differ only in leading zeros or a plus sign ({self.rows(doubles)}). "
                 "They count as different people, but a spreadsheet may make them the same."
@@ -111,7 +112,7 @@ class CleanRows(dict[str, T]):
 
 def people(design: Design, rows: Sequence[Row], lines: Sequence[int] | None) -> CleanRows[Values]:
     """Each person's covariates. Cleaning needs no lock, so it comes before the rule."""
-    return CleanRows(rows, lines, lambda row: variables.covariates(design, None, row.items()))
+    return CleanRows(rows, lines, lambda row: inputs.covariates(design, None, row.items()))
 
 
 def responses(
@@ -121,8 +122,8 @@ def responses(
 
     def clean(row: Row) -> Response:
         raw = row.get("reward")
-        reward = None if variables.is_missing(raw) else inputs.reward_value(raw, design)
-        return Response(reward, variables.outcomes(design, None, row.items()))
+        reward = None if inputs.is_missing(raw) else inputs.reward_value(raw, design)
+        return Response(reward, inputs.outcomes(design, None, row.items()))
 
     return CleanRows(rows, lines, clean)
 
@@ -289,3 +290,28 @@ def _require_room(ledger: Ledger, newcomers: int) -> None:
             f"The table has {newcomers:,} new people and the study has places for {room:,} now, "
             'so nobody was assigned. Send fewer; with pacing = "waves" a batch may have any size.',
         )
+
+
+def _lookalikes(ids: Collection[str], others: Iterable[str]) -> dict[str, str]:
+    """For each of `ids` that has one, another spelling of the same number among `others`.
+
+    They are one person's, if a spreadsheet has taken the zeros or the plus off one.
+    """
+    by_number: dict[str, list[str]] = {}
+    for each in ids:
+        if number := _as_number(each):
+            by_number.setdefault(number, []).append(each)
+    if not by_number:
+        return {}
+    return {
+        each: other
+        for other in others
+        for each in by_number.get(_as_number(other), ())
+        if each != other
+    }
+
+
+def _as_number(participant: str) -> str:
+    """What a spreadsheet makes of an id that it takes for a whole number; else empty."""
+    found = _WHOLE_NUMBER.fullmatch(participant)
+    return (found[1].lstrip("0") or "0") if found else ""

@@ -8,12 +8,10 @@ from fastapi.responses import FileResponse
 from experiment_server.refusal import Refusal
 from experiment_server.web.dashboard import (
     connect,
-    controls,
-    link,
-    login,
     new_study,
     participants,
     prolific,
+    sessions,
     studies,
     waves,
 )
@@ -32,10 +30,9 @@ _FILE_HEADERS = {
 
 def install(app: FastAPI) -> None:
     """Add every page to the application."""
-    tabs = (studies, connect, link, prolific, waves, participants)
-    for pages in (login, new_study, controls, *tabs, hosted):
+    tabs = (studies, connect, prolific, waves, participants)
+    for pages in (sessions, new_study, *tabs, hosted, images):
         app.include_router(pages.router)
-    app.include_router(images.router)
     app.add_api_route("/static/{file}", _static_file, include_in_schema=False)
     app.add_api_route("/armwise.js", _client, include_in_schema=False)
 

@@ -1,4 +1,4 @@
-"""What every page shares: templates, security headers, form fields and errors as HTML."""
+"""What every page shares: templates, security headers, form fields, errors and its own address."""
 
 from collections.abc import Awaitable, Callable, Coroutine
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ from starlette.exceptions import HTTPException
 from analysis.mathematics.policies import POLICIES
 from analysis.mathematics.statistics import STATISTICS
 from analysis.presentation.layout import formats
+from experiment_server.api.access import service_of
 from experiment_server.api.errors import STATUS
 from experiment_server.refusal import Refusal, is_no_room, no_room
 from experiment_server.web.messages import for_browser
@@ -153,3 +154,21 @@ def page_router(policy: str, refusal_page: RefusalPage) -> APIRouter:
             return answer
 
     return APIRouter(route_class=PageRoute, include_in_schema=False)
+
+
+def came_by_https(request: Request) -> bool:
+    """Whether the request says so. A false claim affects only the claimant's own cookies."""
+    forwarded = request.headers.get("x-forwarded-proto", "").split(",")[0].strip()
+    return "https" in (request.url.scheme, forwarded)
+
+
+def is_https(request: Request) -> bool:
+    """Whether browsers use HTTPS. A plain proxy in front passes on no sign of it, nor the host."""
+    public = service_of(request).settings.public_url or ""
+    return public.startswith("https://") or came_by_https(request)
+
+
+def public_address(request: Request) -> str:
+    """The address to give to survey tools and participants, without a trailing slash."""
+    seen = f"{'https' if is_https(request) else 'http'}://{request.url.netloc}"
+    return (service_of(request).settings.public_url or seen).rstrip("/")

@@ -8,7 +8,7 @@ from urllib.parse import urlencode, urlsplit
 from fastapi import Request, Response
 
 from experiment_server.keys import page_path
-from experiment_server.prolific import drafting
+from experiment_server.prolific import drafts
 from experiment_server.refusal import Refusal
 from experiment_server.web.dashboard.sessions import (
     Researcher,
@@ -18,8 +18,7 @@ from experiment_server.web.dashboard.sessions import (
 )
 from experiment_server.web.hosted.link import has_place
 from experiment_server.web.hosted.preview import for_researcher
-from experiment_server.web.pages import see_other
-from experiment_server.web.proxy import is_https, public_address
+from experiment_server.web.pages import http_status, is_https, public_address, see_other
 
 # Only a key's hash is stored. This cookie carries a new key across one redirect, so that
 # reloading the page which shows it doesn't replace it again.
@@ -85,6 +84,22 @@ async def preview_page(name: str, visit: Researcher) -> Response:
     )
 
 
+@router.api_route("/studies/{name}/link", methods=["GET", "POST"])
+async def replace_link(name: str, visit: Researcher) -> Response:
+    """Replace the hosted page's link, unless a study on Prolific is bound to it."""
+    service, study = visit.service, await visit.service.status(name)
+    is_sent = visit.request.method == "POST"
+    try:
+        if is_sent:
+            await service.replace_link_secret(name)
+            return see_other(f"/studies/{name}/connect")
+        draft = await service.prolific.draft_with_link(name)
+    except Refusal as refusal:
+        status = http_status(refusal) if is_sent else 200
+        return visit.page("link", status, study=study, obstacle=str(refusal))
+    return visit.page("link", study=study, obstacle="", has_draft=draft is not None)
+
+
 async def _connect_page(visit: Visit, name: str, key: str | None, reply: str = "") -> Response:
     address, study = public_address(visit.request), await visit.service.status(name)
     design, link = await visit.service.design(name), address + page_path(name, study.link_secret)
@@ -92,9 +107,9 @@ async def _connect_page(visit: Visit, name: str, key: str | None, reply: str = "
         "connect",
         study=study,
         link=link,
-        prolific_url=drafting.study_url(link),
+        prolific_url=drafts.study_url(link),
         redirect_has_id=has_place((design.page and design.page.redirect) or "", "participant"),
-        prolific_cap=drafting.cap(design),
+        prolific_cap=drafts.cap(design),
         design=design,
         address=address,
         is_local=_is_loopback(urlsplit(address).hostname or ""),

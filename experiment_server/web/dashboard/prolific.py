@@ -4,12 +4,11 @@ from fastapi import Response
 
 from analysis.files.logs.export import csv_table_chunks
 from analysis.files.logs.spelling import escape
-from experiment_server.prolific import drafting
+from experiment_server.prolific import drafts
 from experiment_server.prolific.recruiter import NEWS, Recruitment
 from experiment_server.refusal import Refusal
 from experiment_server.web.dashboard.sessions import Researcher, Visit, dashboard_router
-from experiment_server.web.pages import http_status, see_other
-from experiment_server.web.proxy import public_address
+from experiment_server.web.pages import http_status, public_address, see_other
 
 _LABELS = {
     "minutes": "Minutes",
@@ -67,7 +66,7 @@ async def _page(visit: Visit, name: str, status: int = 200, error: str = "") -> 
     service = visit.service
     there = await service.prolific.recruitment(name, public_address(visit.request))
     design, study = await service.design(name), await service.status(name)
-    obstacle = drafting.obstacle(design)
+    obstacle = drafts.obstacle(design)
     # If Prolific fails while a draft is being changed, the form stays with what was typed.
     was_changing = there.state is None and visit.fields.get("step") == "draft"
     can_draft = (
@@ -76,7 +75,7 @@ async def _page(visit: Visit, name: str, status: int = 200, error: str = "") -> 
         and study.state != "closed"
         and (there.id is None or there.state == "UNPUBLISHED" or was_changing)
     )
-    present = {key: getattr(there, key, None) or "" for key in drafting.OFFER_FIELDS}
+    present = {key: getattr(there, key, None) or "" for key in drafts.OFFER_FIELDS}
     faulty, _, cause = error.partition(": ")
     return visit.page(
         "prolific",
@@ -88,8 +87,8 @@ async def _page(visit: Visit, name: str, status: int = 200, error: str = "") -> 
         obstacle=obstacle,
         can_draft=can_draft,
         projects=await service.prolific.projects() if can_draft else [],
-        screens_out=drafting.screen_out_code(design) is not None,
-        cap=drafting.cap(design),
+        screens_out=drafts.screen_out_code(design) is not None,
+        cap=drafts.cap(design),
         has_page=design.page is not None,
         labels=_LABELS,
         fields={**present, **visit.fields},

@@ -1,10 +1,13 @@
-"""Who may see the dashboard.
+"""Who may see the dashboard: signing in and out, and the check before every page.
 
 The cookie is a random value. The database holds its HMAC under the admin token, so a session
 works on every worker and host, and ends everywhere at logout or when the token changes.
 """
 
 import hmac
+import re
+import secrets
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -12,7 +15,7 @@ from urllib.parse import urlencode
 
 from fastapi import APIRouter, Depends, Request, Response
 
-from experiment_server.api.access import service_of
+from experiment_server.api.access import service_of, try_admin_token
 from experiment_server.api.edge import allow_upload
 from experiment_server.refusal import Refusal
 from experiment_server.service import Service
@@ -20,9 +23,13 @@ from experiment_server.web.pages import (
     BASE_POLICY,
     TurnedAway,
     Upload,
+    came_by_https,
+    form_fields,
     form_with_files,
     http_status,
+    is_https,
     page_router,
+    public_address,
     render,
     see_other,
 )
@@ -33,6 +40,7 @@ _STALE_FORM = (
     "This form is from an earlier session or from another site, so nothing was changed. "
     "Go back, reload the page and try again."
 )
+SESSION_SECONDS = 7 * 24 * 3600
 
 
 @dataclass(frozen=True)
@@ -101,9 +109,56 @@ def dashboard_router() -> APIRouter:
     return page_router(POLICY, _refusal_page)
 
 
+router = dashboard_router()
+
+
 def with_images(page: Response) -> Response:
     """Let a page show an arm's image that is kept on another site."""
     page.headers["Content-Security-Policy"] = POLICY.replace(
         "img-src 'self'", "img-src 'self' https: http:"
     )
     return page
+
+
+@router.get("/login")
+async def login_form(request: Request) -> Response:
+    return _login_page(request, request.query_params.get("next", ""), refused=False)
+
+
+@router.post("/login")
+async def log_in(request: Request) -> Response:
+    service, fields = service_of(request), await form_fields(request)
+    wanted = fields.get("next", "")
+    if not try_admin_token(request, fields.get("token", "").strip()):
+        return _login_page(request, wanted, refused=True)
+    cookie = secrets.token_urlsafe(32)
+    digest = derive(request, "session", cookie)
+    await service.open_session(digest, time.time() + SESSION_SECONDS)
+    is_own_path = re.fullmatch(r"(/[A-Za-z0-9][A-Za-z0-9_.-]*)+(\?[!-~]*)?", wanted)
+    response = see_other(wanted if is_own_path else "/")
+    response.set_cookie(
+        COOKIE,
+        cookie,
+        max_age=SESSION_SECONDS,
+        secure=is_https(request),
+        httponly=True,
+        samesite="lax",
+    )
+    return response
+
+
+@router.post("/logout")
+async def log_out(visit: Researcher) -> Response:
+    await visit.service.end_session(derive(visit.request, "session", visit.request.cookies[COOKIE]))
+    response = see_other("/login")
+    response.delete_cookie(COOKIE)
+    return response
+
+
+def _login_page(request: Request, wanted: str, *, refused: bool) -> Response:
+    # The cookie will be for HTTPS only, which is worth saying if this page may have come without.
+    public = public_address(request) if is_https(request) and not came_by_https(request) else None
+    status = 403 if refused else 200
+    return render(
+        "dashboard/login.html", status, csrf=None, next=wanted, refused=refused, public=public
+    )

@@ -15,12 +15,18 @@ from experiment_server.service import Service
 from experiment_server.studies import participation
 from experiment_server.studies.admission import Standing
 from experiment_server.studies.answers import PREVIEW
-from experiment_server.web.hosted import cookies, preview
-from experiment_server.web.hosted.arrival import Arrival, arrive, count, screens_of
-from experiment_server.web.hosted.link import Link
-from experiment_server.web.hosted.returning import Returned, read_return
+from experiment_server.web.hosted import preview
+from experiment_server.web.hosted.arrival import (
+    Arrival,
+    arrive,
+    count,
+    is_visitor,
+    recall_cookie,
+    screens_of,
+    take_step,
+)
+from experiment_server.web.hosted.link import Link, Returned, read_return
 from experiment_server.web.hosted.screens import Ending, Frame, Preview, Screens
-from experiment_server.web.hosted.steps import take_step
 from experiment_server.web.pages import (
     BASE_POLICY,
     form_fields,
@@ -88,17 +94,17 @@ async def come_back(name: str, request: Request) -> Response:
     if sent.token == PREVIEW:
         tried = replace(preview.for_stranger(screens), preview=Preview(sent.describe()))
         return tried.ending("saved")
-    standing = await service.standing_by_token(name, sent.token, cookies.recall(request, "away"))
+    standing = await service.standing_by_token(name, sent.token, recall_cookie(request, "away"))
     if standing and (
         standing.token == sent.token or sent.participant in (None, standing.participant)
     ):
         kind = await _take(service, name, standing, sent)
     else:  # an id can be guessed, so it stores nothing; but it opens the page, and so gets the code
         standing = await service.standing(name, sent.participant, None)
-        if standing.arm not in screens.page.links or cookies.is_visitor(sent.participant):
+        if standing.arm not in screens.page.links or is_visitor(sent.participant):
             return screens.lost()
         kind = "answered_before" if standing.answered else "outside_unanswered"
-    if standing.participant == cookies.recall(request, "visitor"):
+    if standing.participant == recall_cookie(request, "visitor"):
         # This address would give their code to anybody who is sent it.
         return see_other(screens.address + ("" if kind == "saved" else f"?back={kind}"))
     return _ending(replace(screens, link=Link(standing.participant)), standing, kind)

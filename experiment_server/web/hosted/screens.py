@@ -12,12 +12,11 @@ from analysis.records.design.page import Page
 from analysis.records.design.questions import Question
 from experiment_server.studies.admission import Shut
 from experiment_server.studies.answers import Answer, wait
-from experiment_server.web.hosted import markup, sheets
-from experiment_server.web.hosted.direction import isolated
+from experiment_server.web.hosted import sheets
 from experiment_server.web.hosted.images import image_address
 from experiment_server.web.hosted.link import Link, onward_address, outside_address
 from experiment_server.web.hosted.sheets import Sheet
-from experiment_server.web.hosted.words import Words
+from experiment_server.web.hosted.words import Words, isolated, paragraphs, phrase
 from experiment_server.web.pages import render
 
 Ending = Literal[
@@ -89,8 +88,8 @@ class Frame:
             preview=self.preview,
             carried=self.preview.hidden if self.preview else self.carried,
             words=self.words,
-            paragraphs=partial(markup.paragraphs, markdown=markdown, page=direction),
-            phrase=partial(markup.phrase, markdown=markdown, page=direction),
+            paragraphs=partial(paragraphs, markdown=markdown, page=direction),
+            phrase=partial(phrase, markdown=markdown, page=direction),
             isolated=partial(isolated, around=direction),
             **values,
         )

@@ -1,22 +1,30 @@
-"""The page's fixed words in a design's language, with their numbers filled in."""
+"""The page's words as HTML, each running in its own direction.
+
+The fixed words are in the design's language, with their numbers filled in. The design's own texts
+appear as typed, or as Markdown without raw HTML, images or code.
+"""
 
 import re
 import tomllib
+import unicodedata
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 from importlib import resources
+from typing import Literal
 
+from markdown_it import MarkdownIt
+from markdown_it.token import Token
 from markupsafe import Markup, escape
 
 from analysis.records.design.page import Page
-from experiment_server.web.hosted.direction import (
-    Direction,
-    direction_of,
-    direction_of_language,
-    turned,
-)
 
+Direction = Literal["ltr", "rtl"]
+
+_RIGHT_TO_LEFT = {"ar", "ckb", "dv", "fa", "he", "iw", "ks", "prs", "ps", "sd", "ug", "ur", "yi"}
+_RIGHT_TO_LEFT_SCRIPTS = {"adlm", "arab", "hebr", "nkoo", "rohg", "syrc", "thaa"}
 LANGUAGES = {"en": "English", "de": "German", "es": "Spanish", "fr": "French"}
 """Those whose words are shipped. All but English are model-translated."""
 
@@ -34,6 +42,37 @@ _DECIMAL_POINT_AFTER_ALL = {
     *("de-ch", "de-li", "it-ch", "es-419", "es-do", "es-gt", "es-hn", "es-mx", "es-ni", "es-pa"),
     *("es-pe", "es-pr", "es-sv", "es-us"),
 }
+
+
+def direction_of_language(tag: str) -> Direction:
+    """For a code such as "he-IL"."""
+    language, *rest = tag.lower().split("-")
+    if rest and len(rest[0]) == 4:  # a script, as in pa-Arab
+        return "rtl" if rest[0] in _RIGHT_TO_LEFT_SCRIPTS else "ltr"
+    return "rtl" if language in _RIGHT_TO_LEFT else "ltr"
+
+
+def direction_of(text: str, around: Direction) -> Direction:
+    """Which way a text runs: as its surroundings do, unless its letters say otherwise.
+
+    A browser goes by the first letter, and so garbles an Arabic sentence that starts with a brand.
+    Latin names are common in right-to-left text, so there one right-to-left letter is enough.
+    """
+    kinds = Counter(map(unicodedata.bidirectional, text))
+    leftward, rightward = kinds["R"] + kinds["AL"], kinds["L"]
+    if around == "rtl":
+        return "ltr" if rightward and not leftward else "rtl"
+    return "rtl" if leftward > rightward else "ltr"
+
+
+def isolated(text: str, around: Direction) -> Markup:
+    """A line of text as HTML, running its own way."""
+    return turned(escape(text), direction_of(text, around), around)
+
+
+def turned(html: Markup, own: Direction, around: Direction) -> Markup:
+    """The HTML, marked if it runs against its surroundings."""
+    return html if own == around else Markup('<span dir="{}">{}</span>').format(own, html)
 
 
 def words_in(language: str) -> Mapping[str, str]:
@@ -76,6 +115,34 @@ class Words:
         return direction_of_language(self.language)
 
 
+class _SafeMarkdown(MarkdownIt):
+    def validateLink(self, url: str) -> bool:
+        return re.match("https?://|mailto:", url, re.IGNORECASE) is not None
+
+
+_MARKDOWN = _SafeMarkdown("zero", {"breaks": True}).enable(
+    ["autolink", "blockquote", "emphasis", "escape", "heading", "hr", "link", "list", "newline"]
+)
+
+
+@lru_cache(maxsize=512)
+def paragraphs(text: str, markdown: bool, page: Direction) -> Markup:
+    """A consent form or an arm's text."""
+    # On a right-to-left page all texts start at the right, so that no arm stands out.
+    block = page if page == "rtl" else direction_of(text, page)
+    if not markdown:
+        return Markup('<p class="lines" dir="{}">{}</p>').format(block, _lines(text, block))
+    return Markup(f'<div class="prose" dir="{block}">{_html(_MARKDOWN.parse(text), block)}</div>')
+
+
+@lru_cache(maxsize=2048)
+def phrase(text: str, markdown: bool, page: Direction) -> Markup:
+    """A question, which may have emphasis and links but no blocks."""
+    if not markdown:
+        return Markup('<span class="lines">{}</span>').format(_lines(text, page))
+    return Markup(_html(_MARKDOWN.parseInline(text), page))
+
+
 def _written(number: float, language: str) -> str:
     """As it could be typed: without an exponent, and with the language's decimal mark."""
     digits = f"{Decimal(f'{number:.15g}'):f}"
@@ -87,3 +154,25 @@ def _written(number: float, language: str) -> str:
 
 def _without_region(language: str) -> str:
     return language.lower().partition("-")[0]
+
+
+def _lines(text: str, around: Direction) -> Markup:
+    return Markup("\n").join(isolated(line, around) for line in text.split("\n"))
+
+
+def _html(tokens: list[Token], around: Direction) -> str:
+    # Under the page's own h1, headings start at h2 and skip no level.
+    top = None
+    for token in tokens:
+        if token.type in ("heading_open", "heading_close"):
+            top = min(top or token.tag, token.tag)
+            token.tag = "h2" if token.tag == top else "h3"
+        children = token.children or []
+        for child in children:
+            if child.type == "link_open":  # in a new tab, so that the answers stay
+                child.attrs |= {"target": "_blank", "rel": "noopener noreferrer"}
+        own = direction_of("".join(child.content for child in children), around)
+        if own != around:
+            opening = Token("span_open", "span", 1, attrs={"dir": own})
+            token.children = [opening, *children, Token("span_close", "span", -1)]
+    return str(_MARKDOWN.renderer.render(tokens, _MARKDOWN.options, {}))

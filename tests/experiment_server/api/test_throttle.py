@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from experiment_server.api.throttle import Throttle
+from experiment_server.api.access import Throttle
 from experiment_server.refusal import Refusal
 from tests.experiment_server.harness import Clock, code_of, server_thread
 

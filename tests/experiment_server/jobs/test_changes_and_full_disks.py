@@ -11,7 +11,7 @@ import zipfile
 import pytest
 
 from experiment_server.jobs import child
-from experiment_server.jobs.attempt import Attempt
+from experiment_server.jobs.scheduler import Attempt
 from experiment_server.studies import leases
 from tests.experiment_server.harness import (
     Clock,
@@ -154,7 +154,7 @@ def test_a_seal_that_does_not_fit_says_so_and_is_stored_once_it_does(
     study = Study(server, design["name"], add_study(server.store, design, sealed=False))
     monkeypatch.setattr(Attempt, "_run_child", seal)
     if not room_for_the_error:
-        monkeypatch.setattr("experiment_server.jobs.attempt._hold_up", lambda *given: None)
+        monkeypatch.setattr("experiment_server.jobs.scheduler._hold_up", lambda *given: None)
     obstacles = {} if room_for_the_error else server.service.scheduler.obstacles
     job = threading.Thread(
         target=Attempt(server.store, study.name, threading.Event(), obstacles).run

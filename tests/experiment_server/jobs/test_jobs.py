@@ -11,8 +11,8 @@ from contextlib import closing
 import psutil
 import pytest
 
-from experiment_server.jobs import attempt, child
-from experiment_server.jobs.attempt import Attempt
+from experiment_server.jobs import child, scheduler
+from experiment_server.jobs.scheduler import Attempt
 from experiment_server.processes import start_child
 from experiment_server.store.access import Store
 from experiment_server.studies import leases, lifecycle
@@ -124,9 +124,9 @@ def test_a_job_that_hangs_fails_visibly_and_gets_longer_next_time(store, monkeyp
         return children[-1]
 
     children, name = [], unsealed(store)
-    monkeypatch.setattr(attempt, "start_child", hanging)
-    monkeypatch.setattr(attempt, "_SECONDS_BETWEEN_RENEWALS", 0)
-    monkeypatch.setattr(attempt, "_RENEWALS_WITHOUT_PROGRESS", 3)
+    monkeypatch.setattr(scheduler, "start_child", hanging)
+    monkeypatch.setattr(scheduler, "_SECONDS_BETWEEN_RENEWALS", 0)
+    monkeypatch.setattr(scheduler, "_RENEWALS_WITHOUT_PROGRESS", 3)
     for patience in (3, 6):
         Attempt(store, name, threading.Event()).run()
         study = study_in(store, name)
@@ -137,7 +137,7 @@ def test_a_job_that_hangs_fails_visibly_and_gets_longer_next_time(store, monkeyp
 
 
 def test_a_job_that_moves_on_may_take_as_long_as_it_needs(store, monkeypatch, tmp_path):
-    monkeypatch.setattr(attempt, "_RENEWALS_WITHOUT_PROGRESS", 3)
+    monkeypatch.setattr(scheduler, "_RENEWALS_WITHOUT_PROGRESS", 3)
     running = Attempt(store, unsealed(store), threading.Event())
     for renewal in range(20):
         (tmp_path / child.PROGRESS).write_text(f'["Simulating", {renewal // 3 / 10}]')
@@ -160,7 +160,7 @@ def test_a_job_whose_server_is_gone_ends_and_removes_its_folder(tmp_path):
 
 
 def test_closing_a_study_ends_its_sealing(store, monkeypatch):
-    monkeypatch.setattr(attempt, "_SECONDS_BETWEEN_RENEWALS", 0.05)
+    monkeypatch.setattr(scheduler, "_SECONDS_BETWEEN_RENEWALS", 0.05)
     name = unsealed(store, **SLOW)
     with ThreadPoolExecutor(1) as pool:
         pool.submit(Attempt(store, name, threading.Event()).run)

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from experiment_server.prolific import watching
+from experiment_server.prolific import watcher
 from tests.experiment_server.harness import Clock, server_thread
 from tests.experiment_server.prolific.stand_in import StandIn
 from tests.experiment_server.web.visits import Visitor, hosted
@@ -16,8 +16,8 @@ def running(tmp_path_factory):
     clock, db = Clock(), tmp_path_factory.mktemp("prolific") / "armwise.db"
     clock.now = time.time()  # or a login would have run out already
     with pytest.MonkeyPatch.context() as patch, StandIn(page_size=2) as prolific:
-        patch.setattr(watching, "ROUND_SECONDS", 0.02)
-        patch.setattr(watching, "CHECK_PATIENCE", 60)  # or a busy machine would pass for an outage
+        patch.setattr(watcher, "ROUND_SECONDS", 0.02)
+        patch.setattr(watcher, "CHECK_PATIENCE", 60)  # or a busy machine would pass for an outage
         settings = {"public_url": "http://lab.example.org", **prolific.settings}
         with server_thread(db, clock=clock, scheduler=False, **settings) as server:
             server.clock, server.db = clock, db

@@ -4,7 +4,7 @@ import logging
 
 import pytest
 
-from experiment_server.prolific import watching
+from experiment_server.prolific import watcher
 from tests.experiment_server.harness import eventually, server_thread
 from tests.experiment_server.prolific.stand_in import TOKEN, StandIn, new_id
 from tests.experiment_server.web.visits import Visitor, hosted, text_of
@@ -156,7 +156,7 @@ def test_in_an_outage_people_are_let_in_unchecked_and_checked_afterwards(
 ):
     real, stranger = prolific.accept(), new_id()
     if failure == "hangs":
-        monkeypatch.setattr(watching, "CHECK_PATIENCE", 0.05)
+        monkeypatch.setattr(watcher, "CHECK_PATIENCE", 0.05)
         prolific.answering.clear()
     else:
         prolific.failure = failure

@@ -7,9 +7,7 @@ from pathlib import Path, PureWindowsPath
 import pytest
 
 from analysis.records.errors import ArmwiseError
-from experiment_server.store.addresses import locate, shown
-from experiment_server.store.database import Database
-from experiment_server.store.engines import file_uri, read_only
+from experiment_server.store.database import Database, file_uri, locate, read_only_connection, shown
 
 
 @pytest.mark.parametrize(
@@ -71,7 +69,7 @@ def test_a_file_with_signs_in_its_name_opens_read_only(tmp_path):
     path = tmp_path / "50% é #1.db"
     with (
         closing(Database(str(path))),
-        closing(read_only(path)) as reader,
+        closing(read_only_connection(path)) as reader,
         pytest.raises(sqlite3.OperationalError, match="readonly"),
     ):
         reader.execute("DELETE FROM studies")

@@ -12,7 +12,7 @@ from analysis.records.design import parse_design
 from analysis.records.errors import BundleError
 from analysis.records.log import Closing
 from experiment_server.store.tables import metadata
-from experiment_server.studies import stopping
+from experiment_server.studies import lifecycle
 from tests.analysis.files.bundles.studies import altered, with_cell
 from tests.experiment_server.harness import code_of
 
@@ -115,7 +115,7 @@ def test_the_rule_waits_for_the_first_who_is_pending(bare_server, clock):
 
 @pytest.mark.parametrize("dropout", [False, True])
 def test_verify_sees_a_study_that_should_have_stopped(bare_server, clock, monkeypatch, dropout):
-    monkeypatch.setattr(stopping, "should_stop", lambda ledger: False)
+    monkeypatch.setattr(lifecycle, "_should_stop", lambda ledger: False)
     study = bare_server.open_study(**{**STOPS, "batches": 12}, reward_timeout=30)
     if dropout:
         study.assign("gone")

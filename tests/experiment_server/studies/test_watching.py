@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from experiment_server.studies.observed import PilotFigures
+from experiment_server.studies.pilot import PilotFigures
 from tests.analysis.files.bundles.studies import members
 from tests.experiment_server.harness import server_thread
 

@@ -6,10 +6,9 @@ import pytest
 
 from analysis.records.design import parse_design
 from analysis.records.design.page import WORDS, Page
-from experiment_server.web.hosted.markup import paragraphs, phrase
 from experiment_server.web.hosted.preview import every_screen
 from experiment_server.web.hosted.sheets import read_number
-from experiment_server.web.hosted.words import LANGUAGES, Words, words_in
+from experiment_server.web.hosted.words import LANGUAGES, Words, paragraphs, phrase, words_in
 from tests.surveys import outside, survey
 
 

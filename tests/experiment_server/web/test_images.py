@@ -7,8 +7,7 @@ import pytest
 from PIL import Image
 
 from experiment_server.refusal import Refusal
-from experiment_server.store.images import UNUSED_SECONDS
-from experiment_server.studies.images import check_image
+from experiment_server.store.images import UNUSED_SECONDS, check_image
 from tests.experiment_server.harness import Clock, code_of, server_thread, small_design
 from tests.experiment_server.web.visits import hosted
 from tests.surveys import picture

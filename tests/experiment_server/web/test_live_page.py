@@ -6,10 +6,9 @@ from pathlib import Path
 import pytest
 
 from analysis.records.design import parse_design
-from experiment_server.studies import alerts
+from experiment_server.studies import status
 from experiment_server.web import pages
-from experiment_server.web.dashboard.chart import allocation_chart
-from experiment_server.web.dashboard.pace import pace_warning
+from experiment_server.web.dashboard.studies import allocation_chart, pace_warning
 from tests.experiment_server.harness import Study, add_study, server_thread, small_design
 from tests.experiment_server.web.tools import with_jobs
 from tests.experiment_server.web.visits import Visitor, fields_of, hosted, text_of
@@ -148,7 +147,7 @@ def test_a_warning_about_rewards_is_on_the_overview_and_not_the_designs(server, 
 
 
 def test_the_overview_has_a_title_for_every_running_warning():
-    codes = re.findall(r'Notice\(\s*"(\w+)"', Path(alerts.__file__).read_text("utf-8"))
+    codes = re.findall(r'Notice\(\s*"(\w+)"', Path(status.__file__).read_text("utf-8"))
     parts = Path(pages.__file__).parent / "templates" / "dashboard" / "parts.html"
     assert set(codes) == set(re.findall(r'^  "(\w+)": ', parts.read_text("utf-8"), re.MULTILINE))
 

@@ -3,21 +3,14 @@ import time
 
 import pytest
 
-from experiment_server.web.dashboard import (
-    connect,
-    controls,
-    login,
-    new_study,
-    participants,
-    studies,
-)
+from experiment_server.web.dashboard import connect, new_study, participants, sessions, studies
 from tests.experiment_server.harness import Clock, server_thread
 from tests.experiment_server.web.visits import Visitor, fields_of, hosted, text_of
 
 COOKIE = "armwise_session"
 GUARDED = [
     (method, route.path)
-    for pages in (connect, controls, login, new_study, participants, studies)
+    for pages in (connect, new_study, participants, sessions, studies)
     for route in pages.router.routes
     for method in sorted(route.methods)
     if route.path != "/login"

@@ -1,23 +1,25 @@
-"""Keeps a running study in step with Prolific: checks who arrives, and frees leavers' places."""
+"""Keeps a running study in step with Prolific: checks who arrives, and frees leavers' places.
+
+Nothing of Prolific's is stored but the study's id.
+"""
 
 import asyncio
 import time
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal
 
-from experiment_server.faults import log_fault
-from experiment_server.prolific import rules
 from experiment_server.prolific.gateway import Gateway, ProlificError, Submission, is_id, too_slow
-from experiment_server.refusal import Refusal
+from experiment_server.refusal import Refusal, log_fault
 from experiment_server.store import history
 from experiment_server.store.access import Store, in_time
 from experiment_server.store.catalogue import with_polls_due
-from experiment_server.studies import inputs
-from experiment_server.studies.records import StudyRecord
+from experiment_server.studies import inputs, participation
+from experiment_server.studies.inputs import Who
+from experiment_server.studies.records import AssignmentRecord, Ledger, StudyRecord
 
 Check = Literal["passed", "refused", "unchecked"]
 
@@ -26,6 +28,8 @@ CHECK_PATIENCE = 4.0
 ROUND_SECONDS = 1.0
 """Between looks for a poll that is due, and at least between two listings of one study."""
 _PASS_SECONDS = 60.0
+POLL_SECONDS = 15.0
+_LONGEST_PAUSE = 600.0
 
 
 @dataclass
@@ -137,7 +141,7 @@ class Watcher:
 
     async def _poll_if_due(self, name: str) -> None:
         try:
-            if prolific_id := await in_time(self._store.writer.apply(name, rules.claim_poll)):
+            if prolific_id := await in_time(self._store.writer.apply(name, claim_poll)):
                 await self.poll(name, prolific_id)
         except Refusal:
             pass  # Prolific's failure is in the study's status, and the database's in the log
@@ -153,12 +157,12 @@ class Watcher:
         except ProlificError as error:
             await self._note_failure(name, prolific_id, error)
             return error
-        settle = partial(rules.settle, prolific_id=prolific_id, submissions=found, people=people)
-        await in_time(store.writer.apply(name, settle))
+        rule = partial(settle, prolific_id=prolific_id, submissions=found, people=people)
+        await in_time(store.writer.apply(name, rule))
         return found
 
     async def _note_failure(self, name: str, prolific_id: str, error: ProlificError) -> None:
-        note = partial(rules.note_failure, prolific_id=prolific_id, error=error)
+        note = partial(note_failure, prolific_id=prolific_id, error=error)
         await in_time(self._store.writer.apply(name, note))
 
     def _tidy(self) -> None:
@@ -170,3 +174,63 @@ class Watcher:
         for key, listing in list(self._listings.items()):
             if not listing.turn.locked() and now - listing.began > _PASS_SECONDS:
                 del self._listings[key]
+
+
+def link(ledger: Ledger, now: float, prolific_id: str | None) -> None:
+    """Tie the study to one on Prolific, or with None to none."""
+    study = ledger.study
+    study.prolific_id, study.prolific_error = prolific_id, None
+    study.prolific_due = now if prolific_id else None
+
+
+def claim_poll(ledger: Ledger, now: float) -> str | None:
+    """The id to poll, if a poll is due and could change anything. Nobody else then makes it."""
+    study = ledger.study
+    if study.prolific_due is None or study.prolific_due > now:
+        return None
+    # Once the study has closed, one more poll settles those who were let in unchecked.
+    study.prolific_due = None if study.state == "closed" else now + POLL_SECONDS
+    return study.prolific_id if study.pending or study.unchecked or study.prolific_error else None
+
+
+def note_failure(ledger: Ledger, now: float, prolific_id: str, error: ProlificError) -> None:
+    """Until a poll succeeds, nobody is checked. Polls slow down, further if Prolific asks."""
+    study = ledger.study
+    if study.prolific_id != prolific_id:  # linked to another meanwhile
+        return
+    if study.state != "closed":
+        pause = 2 * POLL_SECONDS if study.prolific_error else POLL_SECONDS
+        study.prolific_due = now + min(max(pause, error.retry_after), _LONGEST_PAUSE)
+    study.prolific_error = str(error)
+
+
+def settle(
+    ledger: Ledger,
+    now: float,
+    prolific_id: str,
+    submissions: Mapping[str, Submission],
+    people: Sequence[str],
+) -> None:
+    """Of these people, unmark those whom Prolific knows, and release those who are out."""
+    if ledger.study.prolific_id != prolific_id:
+        return
+    ledger.study.prolific_error = None
+    for participant in people:
+        submission = submissions.get(participant)
+        if submission and (assignment := ledger.by_participant(participant)):
+            _mark(ledger, assignment, unchecked=False)
+            if submission.is_void:
+                participation.release(ledger, Who(None, participant), now)
+
+
+def mark_unchecked(ledger: Ledger, now: float, participant: str) -> None:
+    """Note that somebody got in without Prolific's word."""
+    if assignment := ledger.by_participant(participant):
+        _mark(ledger, assignment, unchecked=True)
+
+
+def _mark(ledger: Ledger, assignment: AssignmentRecord, *, unchecked: bool) -> None:
+    if assignment.unchecked != unchecked:
+        assignment.unchecked = unchecked
+        ledger.study.unchecked += 1 if unchecked else -1
+        ledger.save(assignment)

@@ -1,4 +1,4 @@
-"""The routes that take a spreadsheet of people, as the request's body."""
+"""The routes that take a file as the request's body: a spreadsheet of people, or an image."""
 
 import base64
 from dataclasses import dataclass
@@ -13,8 +13,9 @@ from experiment_server.api.studies import Admin
 from experiment_server.refusal import Refusal
 from experiment_server.service.files import READING_OPTIONS, RewardedFile
 
-router = APIRouter(prefix="/v1/studies/{name}", tags=["files"])
+router = APIRouter(tags=["files"])
 _ERRORS = ("body_too_large", "invalid_file", "invalid_rows")
+_BYTES = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def _takes_a_file(*options: str) -> dict[str, Any]:
 
 
 @router.post(
-    "/roster",
+    "/v1/studies/{name}/roster",
     responses=replies(*_ERRORS, "sealing", "paused", "closed", "no_room"),
     openapi_extra=_takes_a_file("format", *READING_OPTIONS),
 )
@@ -56,8 +57,30 @@ async def assign_file(name: str, request: Request, service: Admin) -> AssignedRo
     return AssignedRoster(**{**vars(done), "file": base64.b64encode(done.file).decode()})
 
 
-@router.post("/rewards", responses=replies(*_ERRORS), openapi_extra=_takes_a_file(*READING_OPTIONS))
+@router.post(
+    "/v1/studies/{name}/rewards",
+    responses=replies(*_ERRORS),
+    openapi_extra=_takes_a_file(*READING_OPTIONS),
+)
 async def reward_file(name: str, request: Request, service: Admin) -> RewardedFile:
     """Take all the rewards and outcomes in a table, or none."""
     allow_upload(request)
     return await service.reward_file(name, await request.body(), request.query_params)
+
+
+@dataclass(frozen=True)
+class StoredImage:
+    """`image` is the value for a design's `content.ARM.image`."""
+
+    image: str
+
+
+@router.post(
+    "/v1/images",
+    responses=replies("body_too_large", "invalid_image"),
+    openapi_extra={"requestBody": {"required": True, "content": _BYTES}},
+)
+async def upload_image(request: Request, service: Admin) -> StoredImage:
+    """Keep a PNG, JPEG, GIF or WebP for a study that is yet to be created."""
+    allow_upload(request)
+    return StoredImage(await service.store_image(await request.body()))
