@@ -19,7 +19,7 @@ from pathlib import Path
 import psutil
 from sqlalchemy import Column, Integer, MetaData, Table, Text, insert
 
-from experiment_server.service.participants import MOST_ROWS, MOST_ROWS_ON_SQLITE
+from experiment_server.service.files import MOST_ROWS, MOST_ROWS_ON_SQLITE
 from experiment_server.store.access import Store
 from tests.experiment_server.harness import ServerProcess
 from tests.experiment_server.postgres import Postgres

@@ -45,9 +45,9 @@ def measure(label, db):
         add_study(store, DESIGN)
         bare = seconds(lambda: insert_bare(store))
         for step, method, rows in (
-            ("assign", service.assign_table, PEOPLE),
-            ("reward", service.reward_table, REWARDS),
-            ("assign again", service.assign_table, PEOPLE),
+            ("assign", service.files.assign_table, PEOPLE),
+            ("reward", service.files.reward_table, REWARDS),
+            ("assign again", service.files.assign_table, PEOPLE),
         ):
             took = seconds(lambda: asyncio.run(method("waves", rows)))  # noqa: B023
             print(f"| {label} | {step} | {took:.1f} | {took / bare:.1f} |", flush=True)

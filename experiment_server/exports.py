@@ -19,6 +19,7 @@ from experiment_server.store.access import Store
 from experiment_server.store.catalogue import StoredStudy
 from experiment_server.store.history import Columns
 from experiment_server.store.writer import Writer
+from experiment_server.studies.lifecycle import catch_up
 from experiment_server.studies.records import StudyRecord
 
 BUNDLE = "bundle.zip"
@@ -30,7 +31,7 @@ _AS_ROW = partial(tuple.__new__, LogRow)  # LogRow._make, without a call in Pyth
 
 def export(store: Store, name: str, file: str) -> Generator[bytes, None, None]:
     """The file's chunks. Closing the generator ends the snapshot."""
-    store.catch_up(name).result()  # so that its counts are those of the status
+    store.writer.apply(name, catch_up).result()  # so that its counts are those of the status
     with store.database.transaction() as connection:
         entry = store.catalogue.find(connection, name)
         with closing(_log_rows(connection, entry, store.writer)) as groups:

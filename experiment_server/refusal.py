@@ -82,6 +82,6 @@ class RefusedRows(Refusal):
 
 
 def log_fault(doing: str, error: BaseException) -> None:
-    """Log a bug of ours: its kind and where it arose, but not its message, as it may quote an id."""
+    """Log a bug's kind and where it arose, but not its message, which may quote an id."""
     frames = "".join(traceback.format_tb(error.__traceback__))
     logger.error("%s failed with %s:\n%s", doing, type(error).__name__, frames.rstrip())

@@ -43,7 +43,7 @@ async def download(service: Service, name: str, file: str) -> Response:
 
 async def paper_download(service: Service, name: str) -> Response:
     """The files for a manuscript."""
-    paper = await service.paper(name)
+    paper = await service.reports.paper(name)
     headers = {"Content-Disposition": f'attachment; filename="{name}-paper.zip"'}
     return Response(paper, headers=headers, media_type="application/zip")
 
@@ -56,7 +56,7 @@ def report_page(html: str) -> Response:
 @router.get("/results", responses=replies(*_REPORT_ERRORS))
 async def results(name: str, service: Admin) -> Response:
     """What `armwise analyze --json` gives for the bundle. Waits while that is being computed."""
-    return Response(await service.results(name), media_type="application/json")
+    return Response(await service.reports.results(name), media_type="application/json")
 
 
 @router.get(
@@ -66,7 +66,7 @@ async def results(name: str, service: Admin) -> Response:
 )
 async def report(name: str, service: Admin) -> Response:
     """The report, as one HTML file. Waits while it is being made."""
-    return report_page(await service.report(name))
+    return report_page(await service.reports.report(name))
 
 
 @router.get(
@@ -86,7 +86,7 @@ async def paper(name: str, service: Admin) -> Response:
 )
 async def preregistration(name: str, service: Admin) -> Response:
     """The sealed design in prose, under the usual headings of a preregistration."""
-    return PlainTextResponse(await service.preregistration(name))
+    return PlainTextResponse(await service.reports.preregistration(name))
 
 
 class _Pump:

@@ -49,7 +49,7 @@ def _series(route: str, status: int) -> tuple[Counter, Histogram]:
 @router.get("/healthz", responses={503: replies()[503]}, openapi_extra={"security": []})
 async def health(request: Request) -> dict[str, str]:
     """Whether the server can read and write its database. It needs no key."""
-    await service_of(request).ping()
+    await service_of(request).sessions.check_health()
     return {"status": "ok"}
 
 
@@ -59,7 +59,7 @@ async def metrics(service: Admin) -> Response:
     studies, up = list[Status](), False
     with suppress(Refusal):  # an outage is when the other metrics matter most
         studies = await service.studies()
-        await service.ping()
+        await service.sessions.check_health()
         up = True
     requests = MultiProcessCollector(None) if SHARED_FOLDER in os.environ else _OWN  # type: ignore[no-untyped-call]
     text = generate_latest(requests) + generate_latest(_StudyMetrics(studies, up))

@@ -14,6 +14,7 @@ from experiment_server.api.errors import not_allowed
 from experiment_server.api.openapi import json_examples, replies, takes
 from experiment_server.refusal import Refusal
 from experiment_server.studies.answers import Answer
+from experiment_server.studies.calls import Call
 
 router = APIRouter(prefix="/v1/studies/{name}", tags=["participants"])
 _REWARD_ERRORS = (
@@ -54,14 +55,9 @@ class Released:
 async def assign(name: str, request: Request) -> JSONResponse:
     """Get a participant's arm. Asking again gives the same one. Branch on `status`."""
     key, field = await _read_call(name, request)
-    answer = await service_of(request).assign(
-        name,
-        field.get("participant"),
-        covariates=field.get("covariates"),
-        fields=field.sent,
-        preview=field.get("preview"),
-        key=key,
-    )
+    participant, values = field.get("participant"), field.get("covariates")
+    call = Call(key, participant, preview=field.get("preview"), values=values, fields=field.sent)
+    answer = await service_of(request).assign(name, call)
     return JSONResponse({part: value for part, value in vars(answer).items() if value is not None})
 
 
@@ -88,18 +84,8 @@ async def reward(name: str, request: Request) -> JSONResponse:
 
     It is safe to repeat.
     """
-    key, field = await _read_call(name, request)
-    status = await service_of(request).reward(
-        name,
-        field.even_if_empty("reward"),
-        outcomes=field.get("outcomes"),
-        fields=field.sent,
-        assignment=field.get("assignment"),
-        participant=field.get("participant"),
-        preview=field.get("preview"),
-        key=key,
-    )
-    return JSONResponse({"status": status})
+    call = _about_an_assignment(*await _read_call(name, request))
+    return JSONResponse({"status": await service_of(request).reward(name, call)})
 
 
 @router.post(
@@ -114,15 +100,8 @@ async def reward(name: str, request: Request) -> JSONResponse:
 )
 async def release(name: str, request: Request) -> JSONResponse:
     """Free the place of somebody who has left, without waiting for the timeout."""
-    key, field = await _read_call(name, request)
-    status = await service_of(request).release(
-        name,
-        assignment=field.get("assignment"),
-        participant=field.get("participant"),
-        preview=field.get("preview"),
-        key=key,
-    )
-    return JSONResponse({"status": status})
+    call = _about_an_assignment(*await _read_call(name, request))
+    return JSONResponse({"status": await service_of(request).release(name, call)})
 
 
 @router.get("/assign", include_in_schema=False)
@@ -132,8 +111,13 @@ async def wrong_method(name: str, request: Request) -> None:
     """Survey tools start out with GET, so this refusal is counted like the others."""
     with suppress(Refusal):
         refusal = not_allowed("GET", "POST")
-        await service_of(request).turn_away(name, refusal, key=study_key(request))
+        await service_of(request).count_refusal(name, refusal, study_key(request))
     raise HTTPException(405, headers={"Allow": "POST"})
+
+
+def _about_an_assignment(key: str | None, field: Fields) -> Call:
+    who, reward = (field.get("participant"), field.get("assignment")), field.even_if_empty("reward")
+    return Call(key, *who, reward, field.get("preview"), field.get("outcomes"), field.sent)
 
 
 async def _read_call(name: str, request: Request) -> tuple[str | None, Fields]:
@@ -141,5 +125,5 @@ async def _read_call(name: str, request: Request) -> tuple[str | None, Fields]:
     try:
         return key, await read_fields(request)
     except Refusal as refusal:
-        await service_of(request).turn_away(name, refusal, key=key)
+        await service_of(request).count_refusal(name, refusal, key)
         raise

@@ -13,6 +13,7 @@ from experiment_server.api.bodies import read_design, read_fields
 from experiment_server.api.openapi import replies, takes
 from experiment_server.refusal import Refusal
 from experiment_server.service import Created, Service
+from experiment_server.studies import inputs
 from experiment_server.studies.status import Status
 
 router = APIRouter(prefix="/v1/studies", tags=["studies"])
@@ -168,14 +169,14 @@ async def exclude(name: str, request: Request, service: Admin) -> Excluded | Mar
     """Have the report show the analysis without them, beside the primary one."""
     fields = await read_fields(request, _LONGEST_LIST)
     if (several := fields.other("participants")) is None:
-        await service.exclude(name, fields.get("reason"), **_who(fields))
+        await service.exclude(name, _who(fields), fields.get("reason"))
         return Marked("excluded")
-    if not isinstance(several, list) or any(_who(fields).values()):
+    if not isinstance(several, list) or fields.get("participant") or fields.get("assignment"):
         raise Refusal(
             "invalid_participant",
             "participants: must be a JSON list of ids, sent without participant or assignment.",
         )
-    return Excluded("excluded", await service.exclude_several(name, fields.get("reason"), several))
+    return Excluded("excluded", await service.files.exclude(name, fields.get("reason"), several))
 
 
 @router.post(
@@ -183,7 +184,7 @@ async def exclude(name: str, request: Request, service: Admin) -> Excluded | Mar
 )
 async def include(name: str, request: Request, service: Admin) -> Marked:
     """Undo an exclusion."""
-    await service.include(name, **_who(await read_fields(request)))
+    await service.include(name, _who(await read_fields(request)))
     return Marked("included")
 
 
@@ -192,7 +193,7 @@ async def include(name: str, request: Request, service: Admin) -> Marked:
 )
 async def forget(name: str, request: Request, service: Admin) -> Marked:
     """Erase a participant's id, covariates, outcomes and answers. The reward stays."""
-    await service.forget(name, **_who(await read_fields(request)))
+    await service.forget(name, _who(await read_fields(request)))
     return Marked("forgotten")
 
 
@@ -202,5 +203,5 @@ def _wave(raw: object) -> int | None:
     return None if raw is None else int(str(raw))
 
 
-def _who(fields: dict[str, object]) -> dict[str, object]:
-    return {name: fields.get(name) for name in ("participant", "assignment")}
+def _who(fields: dict[str, object]) -> inputs.Who:
+    return inputs.who(fields.get("assignment"), fields.get("participant"))

@@ -1,33 +1,19 @@
 """The routes that take a file as the request's body: a spreadsheet of people, or an image."""
 
-import base64
 from dataclasses import dataclass
 from typing import Any
 
 from fastapi import APIRouter, Request
 
-from analysis.records.errors import Notice
 from experiment_server.api.edge import allow_upload
 from experiment_server.api.openapi import replies
 from experiment_server.api.studies import Admin
 from experiment_server.refusal import Refusal
-from experiment_server.service.files import READING_OPTIONS, RewardedFile
+from experiment_server.service.files import READING_OPTIONS, AssignedRoster, RewardedFile
 
 router = APIRouter(tags=["files"])
 _ERRORS = ("body_too_large", "invalid_file", "invalid_rows")
 _BYTES = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
-
-
-@dataclass(frozen=True)
-class AssignedRoster:
-    """`file` is the roster with `arm` and `batch`, in Base64. `new` counts the newcomers."""
-
-    rows: int
-    new: int
-    forgotten: int
-    message: str
-    warnings: tuple[Notice, ...]
-    file: str
 
 
 def _takes_a_file(*options: str) -> dict[str, Any]:
@@ -53,8 +39,7 @@ async def assign_file(name: str, request: Request, service: Admin) -> AssignedRo
     data, options = await request.body(), request.query_params
     if (form := options.get("format") or "csv") not in ("csv", "xlsx"):
         raise Refusal("invalid_file", "format: must be csv or xlsx.")
-    done = await service.assign_file(name, data, options, xlsx=form == "xlsx")
-    return AssignedRoster(**{**vars(done), "file": base64.b64encode(done.file).decode()})
+    return await service.files.assign(name, data, options, xlsx=form == "xlsx")
 
 
 @router.post(
@@ -65,7 +50,7 @@ async def assign_file(name: str, request: Request, service: Admin) -> AssignedRo
 async def reward_file(name: str, request: Request, service: Admin) -> RewardedFile:
     """Take all the rewards and outcomes in a table, or none."""
     allow_upload(request)
-    return await service.reward_file(name, await request.body(), request.query_params)
+    return await service.files.reward(name, await request.body(), request.query_params)
 
 
 @dataclass(frozen=True)

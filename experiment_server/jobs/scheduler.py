@@ -24,8 +24,8 @@ from experiment_server import exports
 from experiment_server.jobs import child
 from experiment_server.processes import start_child
 from experiment_server.refusal import Refusal, Unwritable, is_no_room, log_fault, no_room
+from experiment_server.store import catalogue
 from experiment_server.store.access import Store
-from experiment_server.store.catalogue import void_leases, with_expiries_due, with_jobs_due
 from experiment_server.store.writer import Rule
 from experiment_server.studies import leases, lifecycle
 from experiment_server.studies.records import Ledger
@@ -54,7 +54,7 @@ class Scheduler:
         """Begin, taking up whatever was interrupted."""
         store = self._store
         if store.database.is_sqlite:  # nobody else can have the file, so any holder is dead
-            store.writer.execute(lambda connection: void_leases(connection, store.clock())).result()
+            store.writer.execute(lambda db: catalogue.void_leases(db, store.clock())).result()
         # A round that is skipped while the database is slow is not worth a warning.
         logging.getLogger("apscheduler").setLevel(logging.ERROR)
         self._timer.add_job(self._round, "interval", seconds=1, misfire_grace_time=None)
@@ -83,9 +83,9 @@ class Scheduler:
         store = self._store
         with suppress(Refusal):  # the store has logged the outage
             # Not through their results, so that a fault in one study holds up no other.
-            overdue = store.read(lambda connection: with_expiries_due(connection, store.clock()))
-            wait([store.catch_up(name) for name in overdue])
-            due = store.read(lambda connection: with_jobs_due(connection, store.clock()))
+            overdue = store.read(lambda db: catalogue.due(db, "next_expiry", store.clock()))
+            wait([store.writer.apply(name, lifecycle.catch_up) for name in overdue])
+            due = store.read(lambda db: catalogue.due(db, "job_due", store.clock()))
             for name in due:
                 self.attempt(name)
             self._forget_obstacles(due)

@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 from analysis.mathematics.sealing.draws import hash_seed
 from analysis.records.errors import Notice
 from experiment_server.keys import page_path
-from experiment_server.prolific import drafts, watcher
+from experiment_server.prolific import drafts
 from experiment_server.prolific.comparison import (
     ComparedPerson,
     Comparison,
@@ -25,13 +25,12 @@ from experiment_server.prolific.comparison import (
 )
 from experiment_server.prolific.counterpart import Counterpart, money
 from experiment_server.prolific.gateway import Gateway, Project, ProlificError, read_id, too_slow
-from experiment_server.prolific.watcher import Check, Watcher
+from experiment_server.prolific.watcher import Watcher
 from experiment_server.refusal import Refusal
 from experiment_server.settings import Settings
 from experiment_server.store import history
-from experiment_server.store.access import Store, in_time
+from experiment_server.store.access import Store
 from experiment_server.store.catalogue import StoredStudy
-from experiment_server.studies import inputs
 from experiment_server.studies.records import AssignmentRecord, Ledger
 
 PATIENCE = 30.0
@@ -79,13 +78,13 @@ class Recruiter:
         self.is_set_up = bool(settings.prolific_token)
         self._store = store
         self._gateway = Gateway(settings.prolific_url, settings.prolific_token)
-        self._watcher = Watcher(store, self._gateway)
+        self.watcher = Watcher(store, self._gateway)
         self._drafting = asyncio.Lock()
 
     @asynccontextmanager
     async def polling(self) -> AsyncIterator[None]:
         """Poll the linked studies meanwhile, if the server has a token."""
-        task = asyncio.create_task(self._watcher.run()) if self.is_set_up else None
+        task = asyncio.create_task(self.watcher.run()) if self.is_set_up else None
         try:
             yield
         finally:
@@ -94,20 +93,6 @@ class Recruiter:
                 with suppress(asyncio.CancelledError):
                     await task
             await self._gateway.close()
-
-    async def check(self, name: str, participant: object, session: str | None) -> Check:
-        """Whether a newcomer may enrol. `session` is the SESSION_ID of their link."""
-        return await self._watcher.check((await self._entry(name)).study, participant, session)
-
-    async def make_room(self, name: str, participant: object) -> bool:
-        """For a newcomer who was told to wait: whether leavers' places may just have been freed."""
-        study = (await self._entry(name)).study
-        return await self._watcher.make_room(study, inputs.participant_id(participant))
-
-    async def mark_unchecked(self, name: str, participant: object) -> None:
-        """After enrolling somebody whose check was `unchecked`."""
-        mark = partial(watcher.mark_unchecked, participant=inputs.participant_id(participant))
-        await in_time(self._store.writer.apply(name, mark))
 
     async def projects(self) -> list[Project]:
         """Where a draft could go; none if Prolific doesn't say so promptly."""
@@ -119,7 +104,7 @@ class Recruiter:
     async def draft(self, name: str, address: str, fields: Mapping[str, object]) -> Recruitment:
         """Make an unpublished study and link it. A repeat changes the same one."""
         async with self._drafting:
-            entry = await self._entry(name)
+            entry = await self._store.find(name)
             study, design = entry.study, entry.design
             offer = drafts.read_offer(design, fields)
             if study.state == "closed":
@@ -145,7 +130,7 @@ class Recruiter:
 
     async def link(self, name: str, address: str, prolific_id: object) -> Recruitment:
         """Tie the study to one that exists, in place of any other."""
-        await self._entry(name)
+        await self._store.find(name)
         with _in_prolifics_words():
             theirs = await self._gateway.study(read_id(prolific_id))
         if theirs is None:
@@ -154,7 +139,7 @@ class Recruiter:
 
     async def draft_with_link(self, name: str) -> Counterpart | None:
         """The linked draft that holds the page's link. Refuses if that link has to stay."""
-        study = (await self._entry(name)).study
+        study = (await self._store.find(name)).study
         if study.prolific_id is None or study.state == "closed":
             return None
         with _in_prolifics_words(_MAY_BE_PUBLISHED):
@@ -179,19 +164,19 @@ class Recruiter:
 
     async def unlink(self, name: str) -> Recruitment:
         """Stop checking and polling. Nothing changes on Prolific."""
-        await in_time(self._store.writer.apply(name, partial(watcher.link, prolific_id=None)))
+        await self._store.apply(name, partial(_tie, prolific_id=None))
         return Recruitment()
 
     async def recruitment(self, name: str, address: str) -> Recruitment:
         """Both sides as they are now. If Prolific fails, this side and the `problem`."""
-        entry = await self._entry(name)
+        entry = await self._store.find(name)
         if (prolific_id := entry.study.prolific_id) is None:
             return Recruitment()
         theirs, submissions, problem = None, None, None
         try:
             async with asyncio.timeout(PATIENCE):
                 if theirs := await self._gateway.study(prolific_id):
-                    submissions = await self._watcher.poll(name, prolific_id)
+                    submissions = await self.watcher.poll(name, prolific_id)
                 else:
                     problem = _UNKNOWN
         except (ProlificError, TimeoutError) as error:
@@ -227,21 +212,17 @@ class Recruiter:
 
     async def _link(self, name: str, address: str, theirs: Counterpart, *news: str) -> Recruitment:
         def link(ledger: Ledger, now: float) -> bool:
-            watcher.link(ledger, now, theirs.id)
+            _tie(ledger, now, theirs.id)
             # From now on only Prolific's people get in, so no other link is of any use.
             if restores := locks_out(ledger.study, theirs):
                 ledger.study.link_secret = theirs.secret
             return restores
 
-        if await in_time(self._store.writer.apply(name, link)):
+        if await self._store.apply(name, link):
             news = ("prolific_link_restored", *news)
-        entry = await self._entry(name)
+        entry = await self._store.find(name)
         found = _describe(entry, address, theirs, shortage(entry.design, theirs, 0, 0))
         return replace(found, warnings=(*(Notice(n, NEWS[n]) for n in news), *found.warnings))
-
-    async def _entry(self, name: str) -> StoredStudy:
-        store = self._store
-        return await in_time(store.readers.submit(store.read_study, name, lambda db, entry: entry))
 
 
 _UNKNOWN = (
@@ -261,6 +242,13 @@ _LINK_IS_PUBLISHED = (
     "changed, so everybody whom Prolific sends would be turned away. If the link has got out, it "
     "is of little use to others: as long as Prolific answers, only its participants get in."
 )
+
+
+def _tie(ledger: Ledger, now: float, prolific_id: str | None) -> None:
+    """Tie the study to one on Prolific, or with None to none."""
+    study = ledger.study
+    study.prolific_id, study.prolific_error = prolific_id, None
+    study.prolific_due = now if prolific_id else None
 
 
 def _published_already(theirs: Counterpart) -> str:

@@ -14,12 +14,11 @@ from typing import Literal
 
 from experiment_server.prolific.gateway import Gateway, ProlificError, Submission, is_id, too_slow
 from experiment_server.refusal import Refusal, log_fault
-from experiment_server.store import history
-from experiment_server.store.access import Store, in_time
-from experiment_server.store.catalogue import with_polls_due
+from experiment_server.store import catalogue, history
+from experiment_server.store.access import Store
 from experiment_server.studies import inputs, participation
 from experiment_server.studies.inputs import Who
-from experiment_server.studies.records import AssignmentRecord, Ledger, StudyRecord
+from experiment_server.studies.records import AssignmentRecord, Ledger
 
 Check = Literal["passed", "refused", "unchecked"]
 
@@ -53,10 +52,9 @@ class Watcher:
         self._children: defaultdict[str, dict[str, str]] = defaultdict(dict)
         """For each study on Prolific, the child studies that people came from, by a submission."""
 
-    async def check(
-        self, study: StudyRecord, raw_participant: object, session: str | None
-    ) -> Check:
-        """Whether this person has a submission that holds a place."""
+    async def check(self, name: str, raw_participant: object, session: str | None) -> Check:
+        """Whether a newcomer's submission holds a place. `session` is their link's SESSION_ID."""
+        study = (await self._store.find(name)).study
         if (prolific_id := study.prolific_id) is None or study.state == "closed":
             return "passed"
         try:
@@ -67,15 +65,16 @@ class Watcher:
             return "unchecked"
         try:
             async with asyncio.timeout(CHECK_PATIENCE):
-                real = await self._is_real(study.name, prolific_id, participant, session)
+                real = await self._is_real(name, prolific_id, participant, session)
         except (ProlificError, TimeoutError) as error:
             cause = error if isinstance(error, ProlificError) else too_slow()
-            await self._note_failure(study.name, prolific_id, cause)
+            await self._note_failure(name, prolific_id, cause)
             return "unchecked"
         return "passed" if real else "refused"
 
-    async def make_room(self, study: StudyRecord, participant: str) -> bool:
-        """Poll at once for somebody who would have to wait, but not at each of their retries."""
+    async def make_room(self, name: str, participant: str) -> bool:
+        """Whether it polled at once for somebody told to wait. It doesn't at their retries."""
+        study = (await self._store.find(name)).study
         if study.prolific_id is None or study.prolific_error or study.state != "open":
             return False
         if (study.prolific_id, participant) in self._waiting:
@@ -83,8 +82,17 @@ class Watcher:
         self._waiting[study.prolific_id, participant] = time.monotonic()
         with suppress(ProlificError, TimeoutError):
             async with asyncio.timeout(CHECK_PATIENCE):
-                await self.poll(study.name, study.prolific_id)
+                await self.poll(name, study.prolific_id)
         return True
+
+    async def mark_unchecked(self, name: str, participant: str) -> None:
+        """Note that somebody got in without Prolific's word."""
+
+        def mark(ledger: Ledger, now: float) -> None:
+            if assignment := ledger.by_participant(participant):
+                _mark(ledger, assignment, unchecked=True)
+
+        await self._store.apply(name, mark)
 
     async def poll(self, name: str, prolific_id: str) -> Mapping[str, Submission]:
         """The submissions as they are now, once the study has been settled by them.
@@ -111,8 +119,8 @@ class Watcher:
                 self._tidy()
                 running = {name: task for name, task in running.items() if not task.done()}
                 with suppress(Refusal):  # the store has logged the outage
-                    due = partial(with_polls_due, now=store.clock())
-                    for name in await in_time(store.readers.submit(store.read, due)):
+                    due = partial(catalogue.due, deadline="prolific_due", now=store.clock())
+                    for name in await store.query(due):
                         if name not in running:
                             running[name] = polls.create_task(self._poll_if_due(name))
 
@@ -141,7 +149,7 @@ class Watcher:
 
     async def _poll_if_due(self, name: str) -> None:
         try:
-            if prolific_id := await in_time(self._store.writer.apply(name, claim_poll)):
+            if prolific_id := await self._store.apply(name, claim_poll):
                 await self.poll(name, prolific_id)
         except Refusal:
             pass  # Prolific's failure is in the study's status, and the database's in the log
@@ -149,21 +157,20 @@ class Watcher:
             log_fault("Polling Prolific", error)
 
     async def _list(self, name: str, prolific_id: str) -> Mapping[str, Submission] | ProlificError:
-        store = self._store
         # Read first: whoever enrols after this may be newer than the list.
-        people = await in_time(store.readers.submit(store.read_study, name, history.unsettled))
+        people = await self._store.query_study(name, history.unsettled)
         try:
             found = await self._gateway.submissions(prolific_id, self._children[prolific_id])
         except ProlificError as error:
             await self._note_failure(name, prolific_id, error)
             return error
         rule = partial(settle, prolific_id=prolific_id, submissions=found, people=people)
-        await in_time(store.writer.apply(name, rule))
+        await self._store.apply(name, rule)
         return found
 
     async def _note_failure(self, name: str, prolific_id: str, error: ProlificError) -> None:
         note = partial(note_failure, prolific_id=prolific_id, error=error)
-        await in_time(self._store.writer.apply(name, note))
+        await self._store.apply(name, note)
 
     def _tidy(self) -> None:
         """Ids stay in memory no longer than they are of use."""
@@ -174,13 +181,6 @@ class Watcher:
         for key, listing in list(self._listings.items()):
             if not listing.turn.locked() and now - listing.began > _PASS_SECONDS:
                 del self._listings[key]
-
-
-def link(ledger: Ledger, now: float, prolific_id: str | None) -> None:
-    """Tie the study to one on Prolific, or with None to none."""
-    study = ledger.study
-    study.prolific_id, study.prolific_error = prolific_id, None
-    study.prolific_due = now if prolific_id else None
 
 
 def claim_poll(ledger: Ledger, now: float) -> str | None:
@@ -221,12 +221,6 @@ def settle(
             _mark(ledger, assignment, unchecked=False)
             if submission.is_void:
                 participation.release(ledger, Who(None, participant), now)
-
-
-def mark_unchecked(ledger: Ledger, now: float, participant: str) -> None:
-    """Note that somebody got in without Prolific's word."""
-    if assignment := ledger.by_participant(participant):
-        _mark(ledger, assignment, unchecked=True)
 
 
 def _mark(ledger: Ledger, assignment: AssignmentRecord, *, unchecked: bool) -> None:

@@ -1,34 +1,48 @@
-"""Spreadsheets of people: a roster to assign, or their rewards and outcomes."""
+"""Many people at once: a roster to assign, their rewards and outcomes, or a list to exclude."""
 
 import asyncio
-from collections.abc import Mapping
+import base64
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+from sqlalchemy import Connection
 
 from analysis.files.logs.options import ReadOptions
 from analysis.presentation.layout.formats import count
+from analysis.records.design import Design
 from analysis.records.errors import LogError, Notice
 from experiment_server.refusal import BadRow, Refusal, RefusedRows
-from experiment_server.service.participants import Participants
-from experiment_server.studies.rosters import Roster, Tally
+from experiment_server.store import history
+from experiment_server.store.access import LONG_PATIENCE, Store
+from experiment_server.store.catalogue import StoredStudy
+from experiment_server.studies import inputs, rosters
+from experiment_server.studies.records import Ledger
+from experiment_server.studies.rosters import CleanRows, Lines, Roster, Row, Tally
 
 if TYPE_CHECKING:
     from analysis.files.people import People
 
+R = TypeVar("R")
+T = TypeVar("T")
+# A table holds its study's lock until it is in. On SQLite every other study waits for it too.
+MOST_ROWS, MOST_ROWS_ON_SQLITE = 200_000, 20_000
 READING_OPTIONS = ("participant", "reward", "sheet", "decimal", "missing", "encoding")
 """Those of `armwise analyze` that apply to such a file."""
 
 
 @dataclass(frozen=True)
-class AssignedFile:
-    """A roster with each person's `arm` and `batch`. The `forgotten` have neither."""
+class AssignedRoster:
+    """`file` is the roster with `arm` and `batch`, in Base64. `new` counts the newcomers."""
 
-    file: bytes
     rows: int
     new: int
     forgotten: int
     message: str
     warnings: tuple[Notice, ...]
+    file: str
 
 
 @dataclass(frozen=True)
@@ -38,12 +52,20 @@ class RewardedFile(Tally):
     message: str = ""
 
 
-class Files(Participants):
+class Files:
     """A file is taken whole or not at all, and sending it again changes nothing."""
 
-    async def assign_file(
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    @property
+    def most_rows(self) -> int:
+        """The limit of a table on this server."""
+        return MOST_ROWS_ON_SQLITE if self._store.database.is_sqlite else MOST_ROWS
+
+    async def assign(
         self, name: str, data: bytes, options: Mapping[str, str], *, xlsx: bool
-    ) -> AssignedFile:
+    ) -> AssignedRoster:
         """Assign everyone in a roster, and give it back as CSV or as a workbook."""
         people = await self._people(name, data, "roster", options)
         roster = await self.assign_table(name, *await asyncio.to_thread(_rows, people))
@@ -55,14 +77,65 @@ class Files(Participants):
         if forgotten:
             message += f" {count(forgotten, 'row has', 'rows have')} no arm."
         warnings = people.notices + roster.warnings
-        return AssignedFile(file, rows, roster.new, forgotten, message, warnings)
+        return AssignedRoster(rows, roster.new, forgotten, message, warnings, file)
 
-    async def reward_file(self, name: str, data: bytes, options: Mapping[str, str]) -> RewardedFile:
+    async def reward(self, name: str, data: bytes, options: Mapping[str, str]) -> RewardedFile:
         """Take the rewards and outcomes in a table."""
         people = await self._people(name, data, "outcomes", options)
         tally = await self.reward_table(name, *await asyncio.to_thread(_rows, people))
         tally = replace(tally, warnings=people.notices + tally.warnings)
         return RewardedFile(**vars(tally), message=_in_words(tally))
+
+    async def assign_table(self, name: str, rows: Sequence[Row], lines: Lines = None) -> Roster:
+        """Assign everyone in a table of `participant` and covariates, or nobody."""
+        clean = partial(rosters.people, rows=rows, lines=lines)
+        return await self._take(name, len(rows), clean, rosters.assign)
+
+    async def reward_table(self, name: str, rows: Sequence[Row], lines: Lines = None) -> Tally:
+        """Take a table of `participant`, `reward` and outcomes, likewise."""
+        clean = partial(rosters.responses, rows=rows, lines=lines)
+        return await self._take(name, len(rows), clean, rosters.reward)
+
+    async def exclude(self, name: str, reason: object, ids: Sequence[object]) -> int:
+        """Exclude all of them or, if an id is unknown, none. One given twice counts once.
+
+        Gives how many were excluded already for another reason, which they keep.
+        """
+        rule = partial(rosters.exclude, reason=inputs.reason(reason))
+        return await self._take(name, len(ids), lambda design: rosters.named(ids), rule)
+
+    async def _take(
+        self,
+        name: str,
+        rows: int,
+        clean: Callable[[Design], CleanRows[T]],
+        rule: Callable[[Ledger, CleanRows[T], float], R],
+    ) -> R:
+        def prepare(db: Connection, entry: StoredStudy) -> tuple[Design, CleanRows[T]]:
+            table = clean(entry.design)
+            with closing(history.participant_ids(db, entry)) as assigned:
+                table.compare(assigned)
+            return entry.design, table
+
+        self._require_few(rows)
+        design, table = await asyncio.to_thread(self._store.read_study, name, prepare)
+
+        def apply(ledger: Ledger, now: float) -> R:
+            # The study may have been deleted meanwhile, and its name taken by another.
+            return rule(ledger, table if ledger.design == design else clean(ledger.design), now)
+
+        return await self._store.apply(name, apply, LONG_PATIENCE)
+
+    def _require_few(self, rows: int) -> None:
+        if rows <= self.most_rows:
+            return
+        message = f"The table has {rows:,} rows. Send it in parts of at most {self.most_rows:,}."
+        if self._store.database.is_sqlite:
+            message += (
+                " On this server's database, SQLite, a longer one would keep other studies' "
+                f"participants waiting; PostgreSQL takes {MOST_ROWS:,}."
+            )
+        raise Refusal("body_too_large", message)
 
     async def _people(
         self,
@@ -71,7 +144,7 @@ class Files(Participants):
         holding: Literal["roster", "outcomes"],
         options: Mapping[str, str],
     ) -> "People":
-        design = await self._read_study(name, lambda db, entry: entry.design)
+        design = (await self._store.find(name)).design
         chosen: dict[str, Any] = {
             key: text for key in READING_OPTIONS if (text := options.get(key, "").strip())
         }
@@ -104,11 +177,11 @@ def _in_words(tally: Tally) -> str:
     return f"Recorded {count(tally.recorded, 'row')}.{''.join(rest)}"
 
 
-def _with_arms(people: "People", roster: Roster, xlsx: bool) -> bytes:
+def _with_arms(people: "People", roster: Roster, xlsx: bool) -> str:
     """A forgotten person's row stays, so that the columns line up with the researcher's own."""
     arms = [answer.arm or "" for answer in roster.answers]
     batches: list[Any] = ["" if answer.batch is None else answer.batch for answer in roster.answers]
-    return people.with_arms(arms, batches, xlsx=xlsx)
+    return base64.b64encode(people.with_arms(arms, batches, xlsx=xlsx)).decode()
 
 
 def _rows(people: "People") -> tuple[list[dict[str, float | str | None]], list[int]]:

@@ -1,8 +1,6 @@
 """The store as the rest of the server uses it: rules go to the writer, reads to a snapshot."""
 
 import asyncio
-import math
-import secrets
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -10,15 +8,16 @@ from typing import TypeVar
 
 from sqlalchemy import Connection
 
-from experiment_server.refusal import no_room, unavailable
-from experiment_server.store import sessions
+from experiment_server.refusal import unavailable
 from experiment_server.store.catalogue import Catalogue, StoredStudy
 from experiment_server.store.database import READERS, Database
-from experiment_server.store.writer import Writer
+from experiment_server.store.writer import Rule, Writer
+from experiment_server.studies import lifecycle
 
 T = TypeVar("T")
 DATABASE_PATIENCE = 10.0
-_SECONDS_BETWEEN_TRIALS = 5.0  # anybody may ask, so not every question may cost a write
+LONG_PATIENCE = 300.0
+"""For work that grows with a table or with the study."""
 
 
 class Store:
@@ -29,7 +28,6 @@ class Store:
         self.database = Database(db)
         self.catalogue = Catalogue()
         self.writer = Writer(self.database, self.catalogue, clock)
-        self.health = Health(self.database)
         self.readers = ThreadPoolExecutor(READERS, thread_name_prefix="reader")
         """For short reads, which so never wait behind a computation on asyncio's own threads."""
 
@@ -44,9 +42,29 @@ class Store:
             lambda connection: query(connection, self.catalogue.find(connection, name))
         )
 
-    def catch_up(self, name: str) -> Future[None]:
+    async def apply(self, name: str, rule: Rule[T], patience: float | None = None) -> T:
+        """Run a rule on a study. Its outcome comes once that has been committed."""
+        return await in_time(self.writer.apply(name, rule), patience)
+
+    async def catch_up(self, name: str) -> None:
         """Apply the passing of time to a study, as the writer does before any rule."""
-        return self.writer.apply(name, lambda ledger, now: None)
+        await self.apply(name, lifecycle.catch_up)
+
+    async def execute(self, work: Callable[[Connection], T]) -> T:
+        """Make a change that belongs to no existing study."""
+        return await in_time(self.writer.execute(work))
+
+    async def query(self, query: Callable[[Connection], T]) -> T:
+        """`read`, on one of the readers' threads."""
+        return await in_time(self.readers.submit(self.read, query))
+
+    async def query_study(self, name: str, query: Callable[[Connection, StoredStudy], T]) -> T:
+        """`read_study`, likewise."""
+        return await in_time(self.readers.submit(self.read_study, name, query))
+
+    async def find(self, name: str) -> StoredStudy:
+        """The study as it is stored."""
+        return await self.query(lambda connection: self.catalogue.find(connection, name))
 
     def close(self) -> None:
         """Finish the writes that are waiting, and let go of the database."""
@@ -62,25 +80,3 @@ async def in_time(work: Future[T], patience: float | None = None) -> T:
             return await asyncio.wrap_future(work)
     except TimeoutError:
         raise unavailable() from None
-
-
-class Health:
-    """Needs no participants' calls, either to see an outage or to see its end."""
-
-    def __init__(self, database: Database) -> None:
-        self._database = database
-        self._passed_at = -math.inf
-
-    def check(self) -> None:
-        """Refuses unless the database can be both read and written. It blocks."""
-        database, now = self._database, time.monotonic()
-        if database.is_full:
-            raise no_room()
-        with database.transaction() as connection:
-            sessions.is_open(connection, "", 0.0)
-        if self._passed_at <= max(database.failed_at, now - _SECONDS_BETWEEN_TRIALS):
-            # A login that ran out long ago, and that replaces the previous trial's.
-            digest = secrets.token_hex(32)
-            with database.transaction(writes=True) as connection:
-                sessions.open_session(connection, digest, 0.0, 0.0)
-            self._passed_at = now

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
-from typing import Any
+from typing import Any, Literal
 
 from sqlalchemy import Connection, bindparam, exc, insert, select, update
 
@@ -15,6 +15,8 @@ from experiment_server.store import images
 from experiment_server.store.database import Prepared
 from experiment_server.store.tables import designs, studies
 from experiment_server.studies.records import StudyRecord
+
+Deadline = Literal["next_expiry", "job_due", "prolific_due"]
 
 STUDY_FIELDS = tuple(field.name for field in fields(StudyRecord))
 _ALL = select(studies.c.id, *(studies.c[name] for name in STUDY_FIELDS))
@@ -95,20 +97,10 @@ def add_study(
     images.attach(connection, study_id, design)
 
 
-def with_expiries_due(connection: Connection, now: float) -> Sequence[str]:
-    """The studies in which an assignment may have timed out."""
-    return connection.scalars(select(studies.c.name).where(studies.c.next_expiry <= now)).all()
-
-
-def with_jobs_due(connection: Connection, now: float) -> Sequence[str]:
-    """The studies whose seal or report is free to be taken on, longest waiting first."""
-    due = select(studies.c.name).where(studies.c.job_due <= now).order_by(studies.c.job_due)
-    return connection.scalars(due).all()
-
-
-def with_polls_due(connection: Connection, now: float) -> Sequence[str]:
-    """The studies for which it is time to ask Prolific."""
-    return connection.scalars(select(studies.c.name).where(studies.c.prolific_due <= now)).all()
+def due(connection: Connection, deadline: Deadline, now: float) -> Sequence[str]:
+    """The studies in which this deadline has passed, longest waiting first."""
+    passed = select(studies.c.name).where(studies.c[deadline] <= now)
+    return connection.scalars(passed.order_by(studies.c[deadline])).all()
 
 
 def void_leases(connection: Connection, now: float) -> None:

@@ -1,7 +1,6 @@
 """The hosted page's rules: who gets in, whose answers are kept, and who has backed out."""
 
 import hmac
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -71,7 +70,7 @@ def standing(ledger: Ledger, raw_id: object, secret: str | None, screening_mark:
     return replace(newcomer, consent_mark=_digest(study, "agreed", participant))
 
 
-def returning(ledger: Ledger, token: str, kept_token: str, now: float) -> Standing | None:
+def returning(ledger: Ledger, now: float, token: str, kept: str) -> Standing | None:
     """Who is back from an outside survey, going by its token or else by their browser's.
 
     A survey that doesn't give the token back is counted either way, for the researcher to mend.
@@ -85,9 +84,8 @@ def returning(ledger: Ledger, token: str, kept_token: str, now: float) -> Standi
             )
         return _placed(ledger, participation.require(ledger, inputs.who(token, None)))
     except Refusal as refusal:
-        with suppress(Refusal):
-            calls.turn_away(ledger.study, calls.Call(), refusal, now)
-    assignment = ledger.by_token(kept_token) if kept_token else None
+        calls.count_refusal(ledger, now, refusal)
+    assignment = ledger.by_token(kept) if kept else None
     return _placed(ledger, assignment) if assignment else None
 
 
@@ -105,7 +103,7 @@ def screen_out(ledger: Ledger, raw_id: object) -> str:
     return digest
 
 
-def hand_in(ledger: Ledger, token: str, sent: Response, now: float) -> Kept:
+def hand_in(ledger: Ledger, now: float, token: str, sent: Response) -> Kept:
     """The first answers stand, whole. Later ones count as `saved` only if they are the same."""
     design, who = ledger.design, Who(token, None)
     assignment = participation.require(ledger, who)
@@ -131,7 +129,7 @@ def hand_in(ledger: Ledger, token: str, sent: Response, now: float) -> Kept:
     return "saved" if same else "answered_before"
 
 
-def withdraw(ledger: Ledger, token: str, now: float) -> None:
+def withdraw(ledger: Ledger, now: float, token: str) -> None:
     """Free their place and mark them. Erasing can't be undone, so it is left to the researcher."""
     who = Who(token, None)
     assignment = participation.require(ledger, who)

@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 from experiment_server import keys
@@ -30,7 +30,7 @@ class Call:
     fields: inputs.Fields = ()
     """The other fields, among which may be more of them."""
     answers: Mapping[str, object] | None = None
-    exclusion: str | None = None
+    """To the hosted page's questions before assignment."""
 
 
 def assign(ledger: Ledger, call: Call, now: float) -> Answer:
@@ -64,21 +64,20 @@ def release(ledger: Ledger, call: Call, now: float) -> str:
         return participation.release(ledger, inputs.who(call.assignment, call.participant), now)
 
 
-def turn_away(study: StudyRecord, call: Call, refusal: Refusal, now: float) -> None:
-    """Count and raise the refusal of a call whose fields couldn't even be read."""
-    _admit(study, call, now)
-    with _counted(study, now):
+def count_refusal(ledger: Ledger, now: float, refusal: Refusal, key: str | None = None) -> None:
+    """Count the refusal of a call that never reached the rules, once its key has been checked."""
+    _admit(ledger.study, Call(key), now)
+    with suppress(Refusal), _counted(ledger.study, now):
         raise refusal
 
 
 def _response(ledger: Ledger, call: Call, who: inputs.Who | None) -> Response:
     outcomes = inputs.outcomes(ledger.design, call.values, call.fields)
-    given = inputs.raw_answers(call.answers)
-    follow_up = (outcomes or given) and (
+    follow_up = outcomes and (
         call.reward is None or (call.reward == "" and not _awaits_reward(ledger, who))
     )
     value = None if follow_up else inputs.reward_value(call.reward, ledger.design)
-    return Response(value, outcomes, given, call.exclusion)
+    return Response(value, outcomes)
 
 
 def _awaits_reward(ledger: Ledger, who: inputs.Who | None) -> bool:

@@ -170,7 +170,7 @@ def release(ledger: Ledger, who: Who, now: float) -> AssignmentStatus:
     return assignment.status
 
 
-def exclude(ledger: Ledger, who: Who, reason: str | None, now: float) -> None:
+def exclude(ledger: Ledger, now: float, who: Who, reason: str | None) -> None:
     """Mark somebody for the analysis, or with None unmark them. The policy goes on seeing them."""
     mark(ledger, require(ledger, who), reason, now)
 

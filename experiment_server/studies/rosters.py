@@ -17,6 +17,8 @@ from experiment_server.studies.records import AssignmentRecord, Ledger, Values
 
 T = TypeVar("T")
 Row = Mapping[str, object]
+Lines = Sequence[int] | None
+"""The numbers by which a refusal names the rows. Without them it counts from 1."""
 _ROWS_IN_A_WARNING = 20
 _WHOLE_NUMBER = re.compile(r"\+?([0-9]+)(?:\.0+)?")
 
@@ -55,9 +57,7 @@ class Tally:
 class CleanRows(dict[str, T]):
     """The cleaned rows by participant, and what is wrong with the others."""
 
-    def __init__(
-        self, rows: Sequence[Row], lines: Sequence[int] | None, clean: Callable[[Row], T]
-    ) -> None:
+    def __init__(self, rows: Sequence[Row], lines: Lines, clean: Callable[[Row], T]) -> None:
         self.lines: dict[str, int] = {}
         self.in_study: dict[str, str] = {}
         """The study's other spelling of an id, unless the table has that one too."""
@@ -110,14 +110,12 @@ class CleanRows(dict[str, T]):
         return f"rows {listed}" if lines[1:] else f"row {listed}"
 
 
-def people(design: Design, rows: Sequence[Row], lines: Sequence[int] | None) -> CleanRows[Values]:
+def people(design: Design, rows: Sequence[Row], lines: Lines) -> CleanRows[Values]:
     """Each person's covariates. Cleaning needs no lock, so it comes before the rule."""
     return CleanRows(rows, lines, lambda row: inputs.covariates(design, None, row.items()))
 
 
-def responses(
-    design: Design, rows: Sequence[Row], lines: Sequence[int] | None
-) -> CleanRows[Response]:
+def responses(design: Design, rows: Sequence[Row], lines: Lines) -> CleanRows[Response]:
     """Each person's reward and outcomes, either of which may be blank."""
 
     def clean(row: Row) -> Response:
@@ -194,7 +192,7 @@ def reward(ledger: Ledger, table: CleanRows[Response], now: float) -> Tally:
     return Tally(**tally, warnings=warnings)
 
 
-def exclude(ledger: Ledger, table: CleanRows[None], reason: str, now: float) -> int:
+def exclude(ledger: Ledger, table: CleanRows[None], now: float, reason: str) -> int:
     """Mark everyone in the table for the analysis; how many had another reason, which stays."""
     found = ledger.by_participants(list(table))
     respelled = _respelled(table, found, ())

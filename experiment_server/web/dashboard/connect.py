@@ -10,6 +10,7 @@ from fastapi import Request, Response
 from experiment_server.keys import page_path
 from experiment_server.prolific import drafts
 from experiment_server.refusal import Refusal
+from experiment_server.studies.calls import Call
 from experiment_server.web.dashboard.sessions import (
     Researcher,
     Visit,
@@ -54,7 +55,7 @@ async def connect_page(name: str, visit: Researcher) -> Response:
 
 @router.post("/studies/{name}/connect")
 async def preview_call(name: str, visit: Researcher) -> Response:
-    place = await visit.service.assign(name, None, preview=True)
+    place = await visit.service.assign(name, Call(preview=True))
     reply = {field: getattr(place, field) for field in ("status", "arm", "assignment", "content")}
     return await _connect_page(visit, name, None, json.dumps(reply, indent=2, ensure_ascii=False))
 

@@ -6,6 +6,8 @@ import re
 from fastapi import Response
 
 from experiment_server.refusal import Refusal, RefusedRows
+from experiment_server.studies import inputs
+from experiment_server.studies.calls import Call
 from experiment_server.studies.records import AssignmentRecord
 from experiment_server.web.dashboard.sessions import Researcher, Visit, dashboard_router
 from experiment_server.web.pages import http_status, see_other
@@ -79,15 +81,16 @@ async def confirm_change(name: str, token: str, verb: str, visit: Researcher) ->
 @router.post("/studies/{name}/participants/{token}/{verb}")
 async def change(name: str, token: str, verb: str, visit: Researcher) -> Response:
     service, row = visit.service, await _row(visit, name, token, verb)
+    who = inputs.who(token, None)
     if verb == "forget":
-        await service.forget(name, assignment=token)
+        await service.forget(name, who)
     elif verb == "include":
-        await service.include(name, assignment=token)
+        await service.include(name, who)
     elif verb == "release":
-        await service.release(name, assignment=token)
+        await service.release(name, Call(assignment=token))
     else:
         try:
-            await service.exclude(name, visit.fields.get("reason"), assignment=token)
+            await service.exclude(name, who, visit.fields.get("reason"))
         except Refusal as refusal:
             return await _question(visit, name, row, verb, http_status(refusal), str(refusal))
     return see_other(f"/studies/{name}/participants")
@@ -101,19 +104,20 @@ def _asked(visit: Visit, parameter: str) -> int:
 async def _ticked(visit: Visit, name: str) -> list[str]:
     """A tick holds a token, so that the browser can keep it between pages without keeping an id."""
     tokens = [value for field, value in visit.fields.items() if field.startswith("ticked.")]
-    rows = await asyncio.gather(*(visit.service.assignment(name, assignment=t) for t in tokens))
+    named = [inputs.who(token, None) for token in tokens]
+    rows = await asyncio.gather(*(visit.service.assignment(name, who) for who in named))
     return [row.participant for row in rows if row and row.participant]
 
 
 async def _exclude(visit: Visit, name: str, people: list[str]) -> int:
     if not people:
         raise Refusal("missing_participant", "Give at least one participant id.")
-    return await visit.service.exclude_several(name, visit.fields.get("reason"), people)
+    return await visit.service.files.exclude(name, visit.fields.get("reason"), people)
 
 
 async def _find(visit: Visit, name: str, participant: str) -> list[AssignmentRecord]:
     try:
-        found = await visit.service.assignment(name, participant=participant)
+        found = await visit.service.assignment(name, inputs.who(None, participant))
     except Refusal as refusal:
         if http_status(refusal) != 422:  # 422: nobody could have been enrolled under such an id
             raise
@@ -122,7 +126,7 @@ async def _find(visit: Visit, name: str, participant: str) -> list[AssignmentRec
 
 
 async def _row(visit: Visit, name: str, token: str, verb: str | None = None) -> AssignmentRecord:
-    row = await visit.service.assignment(name, assignment=token)
+    row = await visit.service.assignment(name, inputs.who(token, None))
     if row is None or verb not in (None, *_VERBS):
         raise Refusal("not_found", "There is no such page. Start again from the participants tab.")
     return row

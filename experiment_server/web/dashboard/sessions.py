@@ -67,7 +67,7 @@ def derive(request: Request, purpose: str, cookie: str) -> str:
 
 async def _signed_in(request: Request) -> Visit:
     service, cookie = service_of(request), request.cookies.get(COOKIE)
-    if not cookie or not await service.session_is_open(derive(request, "session", cookie)):
+    if not cookie or not await service.sessions.is_open(derive(request, "session", cookie)):
         path, asked = request.url.path, request.url.query
         # The address of the new-study form leads back to its draft, whatever was being done there.
         wanted = path == "/new" or (request.method == "GET" and path != "/")
@@ -133,7 +133,7 @@ async def log_in(request: Request) -> Response:
         return _login_page(request, wanted, refused=True)
     cookie = secrets.token_urlsafe(32)
     digest = derive(request, "session", cookie)
-    await service.open_session(digest, time.time() + SESSION_SECONDS)
+    await service.sessions.open(digest, time.time() + SESSION_SECONDS)
     is_own_path = re.fullmatch(r"(/[A-Za-z0-9][A-Za-z0-9_.-]*)+(\?[!-~]*)?", wanted)
     response = see_other(wanted if is_own_path else "/")
     response.set_cookie(
@@ -148,8 +148,8 @@ async def log_in(request: Request) -> Response:
 
 
 @router.post("/logout")
-async def log_out(visit: Researcher) -> Response:
-    await visit.service.end_session(derive(visit.request, "session", visit.request.cookies[COOKIE]))
+async def log_out(request: Request, visit: Researcher) -> Response:
+    await visit.service.sessions.end(derive(request, "session", request.cookies[COOKIE]))
     response = see_other("/login")
     response.delete_cookie(COOKIE)
     return response

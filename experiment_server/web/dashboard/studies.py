@@ -38,7 +38,7 @@ async def live_page(name: str, visit: Researcher) -> Response:
         numbers = [batch.number for batch in batches]
         chart = allocation_chart(numbers, [batch.probabilities for batch in batches], study.batches)
     pace = pace_warning(design, {batch.number: batch.rewards_seen for batch in batches})
-    has_report = study.job is not None and await visit.service.has_report(name)
+    has_report = study.job is not None and await visit.service.reports.has_report(name)
     values = {"chart": chart, "pace": pace, "has_report": has_report}
     return visit.page("live", study=study, design=design, **values)
 
@@ -51,12 +51,12 @@ async def design_page(name: str, visit: Researcher) -> Response:
 
 @router.get("/studies/{name}/report")
 async def report(name: str, visit: Researcher) -> Response:
-    return _document(await visit.service.report(name, at_once=True), f"/studies/{name}")
+    return _document(await visit.service.reports.report(name, at_once=True), f"/studies/{name}")
 
 
 @router.get("/studies/{name}/preregistration")
 async def preregistration(name: str, visit: Researcher) -> Response:
-    html = await visit.service.preregistration(name, as_page=True)
+    html = await visit.service.reports.preregistration(name, as_page=True)
     return _document(html, f"/studies/{name}/design")
 
 
@@ -66,9 +66,11 @@ async def study_file(name: str, file: str, visit: Researcher) -> Response:
     if file == "design.toml":
         return design_file(await service.design(name))
     if file == "results.json":
-        return _attachment(f"{name}-{file}", await service.results(name), "application/json")
+        return _attachment(
+            f"{name}-{file}", await service.reports.results(name), "application/json"
+        )
     if file == "report.html":
-        return _attachment(f"{name}-{file}", await service.report(name), "text/html")
+        return _attachment(f"{name}-{file}", await service.reports.report(name), "text/html")
     if file == "paper.zip":
         return await paper_download(service, name)
     return await download(service, name, file)

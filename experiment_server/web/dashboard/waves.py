@@ -3,7 +3,6 @@
 Each of these is safe to repeat, so a reload that sends its form again does no harm.
 """
 
-import base64
 from pathlib import PurePath
 from typing import Any
 
@@ -28,15 +27,13 @@ async def act(name: str, visit: Researcher) -> Response:
     try:
         if fields.get("step") == "roster":
             upload, xlsx = _upload(visit), fields.get("format") != "csv"
-            assigned = await service.assign_file(name, upload.data, fields, xlsx=xlsx)
+            assigned = await service.files.assign(name, upload.data, fields, xlsx=xlsx)
             # In the page itself, since the server keeps no roster: it may hold names and addresses.
-            address = (
-                f"data:application/octet-stream;base64,{base64.b64encode(assigned.file).decode()}"
-            )
+            address = f"data:application/octet-stream;base64,{assigned.file}"
             filename = f"{PurePath(upload.name).stem}-assigned.{'xlsx' if xlsx else 'csv'}"
             return await _page(visit, name, done=assigned, download=(filename, address))
         if fields.get("step") == "rewards":
-            rewarded = await service.reward_file(name, _upload(visit).data, fields)
+            rewarded = await service.files.reward(name, _upload(visit).data, fields)
             return await _page(visit, name, done=rewarded)
         if fields.get("step") == "next" and (after := fields.get("after", "")[:9]).isdecimal():
             await service.next(name, after=int(after))
@@ -56,5 +53,5 @@ def _upload(visit: Visit) -> Upload:
 async def _page(visit: Visit, name: str, status: int = 200, **outcome: Any) -> Response:
     study, design = await visit.service.status(name), await visit.service.design(name)
     values = {"done": None, "download": None, "error": "", "bad": None, **outcome}
-    values |= {"reading_fields": READING_FIELDS, "most_rows": visit.service.most_rows}
+    values |= {"reading_fields": READING_FIELDS, "most_rows": visit.service.files.most_rows}
     return visit.page("waves", status, study=study, design=design, fields=visit.fields, **values)

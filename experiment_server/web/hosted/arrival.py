@@ -11,7 +11,6 @@ import secrets
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Literal
 
 from fastapi import Request, Response
@@ -21,6 +20,7 @@ from experiment_server.refusal import Refusal
 from experiment_server.service import Service
 from experiment_server.studies import admission, participation
 from experiment_server.studies.admission import Standing
+from experiment_server.studies.calls import Call
 from experiment_server.web.hosted.link import Link, read_link
 from experiment_server.web.hosted.screens import AGREED, IMAGE_SEEN, VISITOR, Screens
 from experiment_server.web.hosted.sheets import Sheet, read_sheet
@@ -127,7 +127,7 @@ async def screens_of(name: str, request: Request) -> Screens:
 async def count(service: Service, name: str, fault: Refusal) -> None:
     """Show the researcher a fault among the study's refused calls."""
     with suppress(Refusal):
-        await service.turn_away(name, fault)
+        await service.count_refusal(name, fault)
 
 
 async def take_step(arrival: Arrival, fields: Mapping[str, str]) -> Response:
@@ -217,10 +217,11 @@ async def _admit(arrival: Arrival, screens: Screens, sheet: Sheet | None) -> Res
     failed = bool(sheet and not sheet.has_errors and sheet.failure)
     if not failed and (standing.shut or (standing.paused and questions and sheet is None)):
         return arrival.screen()
-    check = await service.prolific.check(name, participant, screens.link.prolific_session)
+    check = await service.prolific.watcher.check(name, participant, screens.link.prolific_session)
     if check == "refused":
         cause = "participant: the linked study on Prolific has no open submission for this id."
-        await service.turn_away(name, Refusal("no_submission", cause))
+        await service.count_refusal(name, refusal := Refusal("no_submission", cause))
+        raise refusal
     if failed:
         mark = await service.screen_out(name, participant)
         return keep_cookie(arrival.request, screens.ending("screened_out"), "screened", mark)
@@ -228,16 +229,14 @@ async def _admit(arrival: Arrival, screens: Screens, sheet: Sheet | None) -> Res
         return screens.before(sheet)
     sheet = sheet or Sheet([])
     covariates = sheet.variables(screens.design.covariates)
-    assign = partial(
-        service.assign, name, participant, covariates=covariates, answers=sheet.answers
-    )
-    place = await assign()
-    if place.status == "wait" and await service.prolific.make_room(name, participant):
-        place = await assign()
+    call = Call(participant=participant, values=covariates, answers=sheet.answers)
+    place = await service.assign(name, call)
+    if place.status == "wait" and await service.prolific.watcher.make_room(name, participant):
+        place = await service.assign(name, call)
     if place.status == "wait":
         return screens.wait(sheet, place, standing.needs_dropout)
     if place.status == "assigned" and check == "unchecked":
-        await service.prolific.mark_unchecked(name, participant)
+        await service.prolific.watcher.mark_unchecked(name, participant)
     return await arrival.next_screen()
 
 

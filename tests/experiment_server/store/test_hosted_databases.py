@@ -1,12 +1,13 @@
 """Databases as hosting services keep them: behind a pooler, full, or read-only for a while."""
 
+import asyncio
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import psycopg
 from sqlalchemy import event
 
-from experiment_server.store import access, database
+from experiment_server.store import database, sessions
 from experiment_server.store.access import Store
 from tests.experiment_server.harness import code_of, server_thread
 
@@ -44,7 +45,7 @@ def test_behind_pgbouncer_every_write_is_durable_and_no_setting_is_left_for_othe
 
 
 def test_health_is_red_during_a_read_only_spell_and_no_call_fails_after_it(postgres, monkeypatch):
-    monkeypatch.setattr(access, "_SECONDS_BETWEEN_TRIALS", 0)
+    monkeypatch.setattr(sessions, "_SECONDS_BETWEEN_TRIALS", 0)
     url = postgres.new_database()
     with (
         server_thread(url, scheduler=False) as server,
@@ -93,10 +94,10 @@ def test_health_is_red_while_the_disk_is_full_and_recovers_without_calls(tmp_pat
 
 
 def test_asking_after_health_often_writes_once(tmp_path, monkeypatch):
-    monkeypatch.setattr(access, "_SECONDS_BETWEEN_TRIALS", 3600)
+    monkeypatch.setattr(sessions, "_SECONDS_BETWEEN_TRIALS", 3600)
     with closing(Store(str(tmp_path / "armwise.db"))) as store:
-        commits = []
+        commits, logins = [], sessions.Sessions(store)
         event.listen(store.database._writer, "commit", commits.append)
         for _ in range(20):
-            store.health.check()
+            asyncio.run(logins.check_health())
     assert len(commits) == 1

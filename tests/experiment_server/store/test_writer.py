@@ -1,5 +1,6 @@
 """Calls that share a commit."""
 
+import asyncio
 import threading
 from contextlib import closing, contextmanager
 
@@ -68,7 +69,7 @@ def test_waiting_calls_share_one_commit_and_none_is_answered_before_it(store, na
                 calls.append(store.writer.apply(name, assigning(f"p{number}")))
                 calls[-1].add_done_callback(lambda _: seen_on_answer.append(stored(store, name)))
         calls[-1].result()
-    store.catch_up(name).result()  # the last callback has run
+    asyncio.run(store.catch_up(name))  # the last callback has run
     assert answered_at_commit == [0, 0]  # the blocker's commit, and the group's
     assert seen_on_answer == [20] * 20
 

@@ -11,6 +11,8 @@ import pytest
 
 from analysis import verify
 from analysis.files.bundles.reading import read_bundle
+from experiment_server.studies.calls import Call
+from experiment_server.studies.participation import Response
 from tests.analysis.files.bundles.studies import altered, members, with_cell
 from tests.experiment_server.harness import code_of, small_design
 from tests.surveys import PICTURES, survey
@@ -159,9 +161,10 @@ def test_the_hosted_pages_answers_are_exported_and_erased_and_its_images_bundled
         asyncio.run(service.store_image(picture))
     study = bare_server.open_study(**survey(name=small_design()["name"]))
     for who in "ab":
-        asyncio.run(service.assign(study.name, who, answers={"age": 30.0, "party": "Left"}))
+        call = Call(participant=who, answers={"age": 30.0, "party": "Left"})
+        token = asyncio.run(service.assign(study.name, call)).assignment
         after = {"annoying": 2.0, "share": "Yes", "comment": "=1"}
-        asyncio.run(service.reward(study.name, 6, participant=who, answers=after))
+        asyncio.run(service.hand_in(study.name, token, Response(6, answers=after)))
     study.post("forget", participant="b")
     kept, erased = ({k: v for k, v in row.items() if k.startswith("q_")} for row in logged(study))
     assert list(kept.values()) == [30, "Left", None, None, 2, None, "Yes", "=1"]

@@ -119,7 +119,7 @@ def test_the_link_secret_can_be_replaced_and_is_in_no_bundle(plain):
     study = plain.open_study(content=CONTENT, page={**PAGE, "link_secret": True})
     first, second = study.status()["link_secret"], study.post("link-secret").json()["link_secret"]
     assert len(first) == 24
-    assert first != second == asyncio.run(plain.service.link_secret(study.name))
+    assert first != second == study.status()["link_secret"]
     assert not any(
         second.encode() in data for data in members(study.get("bundle.zip").content).values()
     )

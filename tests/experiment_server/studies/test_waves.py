@@ -6,7 +6,7 @@ import pytest
 
 from analysis import verify
 from experiment_server.refusal import RefusedRows
-from experiment_server.service import participants
+from experiment_server.service import files
 from experiment_server.studies.rosters import Tally
 from tests.experiment_server.harness import code_of
 
@@ -20,13 +20,13 @@ def study(bare_server):
 
 def assign(study, rows, lines=None):
     rows = [{"participant": row} if isinstance(row, str) else row for row in rows]
-    return asyncio.run(study.server.service.assign_table(study.name, rows, lines))
+    return asyncio.run(study.server.service.files.assign_table(study.name, rows, lines))
 
 
 def reward(study, rows):
     if isinstance(rows, dict):
         rows = [{"participant": who, "reward": value} for who, value in rows.items()]
-    return asyncio.run(study.server.service.reward_table(study.name, rows))
+    return asyncio.run(study.server.service.files.reward_table(study.name, rows))
 
 
 def faults(attempt):
@@ -205,8 +205,8 @@ def test_a_refusal_holds_the_first_hundred_bad_rows_and_counts_them_all(study):
 
 
 def test_a_table_may_be_longer_where_it_holds_up_no_other_study(study, monkeypatch):
-    monkeypatch.setattr(participants, "MOST_ROWS_ON_SQLITE", 2)
-    monkeypatch.setattr(participants, "MOST_ROWS", 3)
+    monkeypatch.setattr(files, "MOST_ROWS_ON_SQLITE", 2)
+    monkeypatch.setattr(files, "MOST_ROWS", 3)
 
     def send(ids):
         table = "\n".join(["participant,party", *(f"{each},left" for each in ids)])

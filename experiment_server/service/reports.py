@@ -1,99 +1,42 @@
-"""What can be seen of a study: its status, its data and its results."""
+"""A closed study's results and report, and any sealed study's preregistration."""
 
 import asyncio
-from collections.abc import Callable, Generator
-from contextlib import closing
+import io
+import json
+import zipfile
 from functools import partial
 from typing import Any
 
 from sqlalchemy import Connection
 
-from analysis.presentation.layout.html import to_page
+from analysis.presentation.layout.blocks import Warnings
+from analysis.presentation.layout.html import to_page, with_preface
 from analysis.presentation.layout.text import to_text
 from analysis.presentation.report.preregistration import preregistration
-from analysis.records.design import Design
 from experiment_server import exports
+from experiment_server.jobs.scheduler import Scheduler
 from experiment_server.refusal import Refusal
-from experiment_server.service import outdated
-from experiment_server.service.base import Base
-from experiment_server.store import catalogue, history
-from experiment_server.store.access import in_time
+from experiment_server.store import history
+from experiment_server.store.access import Store
 from experiment_server.store.catalogue import StoredStudy
 from experiment_server.studies import (
-    inputs,
     leases,
-    participation,
 )
-from experiment_server.studies.pilot import PilotFigures, observe
-from experiment_server.studies.records import AssignmentRecord, BatchRecord, Ledger, StudyRecord
-from experiment_server.studies.status import Status
+from experiment_server.studies.records import Ledger, StudyRecord
 
 REPORT_PATIENCE = 120.0
 _OWED = object()
-_MARKS: dict[str, Callable[[Any], Any]] = {
-    "results": outdated.mark_results,
-    "html": outdated.mark_page,
-    "paper": outdated.mark_paper,
-}
+_OUT_OF_DATE = (
+    "This report is out of date. A late reward, an outcome or an exclusion has come since it was "
+    "begun, and a new report will take its place. Get that one before you cite any figure."
+)
 
 
-class Watching(Base):
-    """Nothing here changes a study, though the passing of time is applied first."""
+class Reports:
+    """One that is served while a newer one is owed is marked as out of date."""
 
-    async def status(self, name: str) -> Status:
-        """Where a study stands."""
-        return await self._then_status(name, lambda ledger, now: None)
-
-    async def studies(self) -> list[Status]:
-        """Every study, newest first."""
-        for name in await self._read(
-            lambda db: catalogue.with_expiries_due(db, self._store.clock())
-        ):
-            await in_time(self._store.catch_up(name))
-        entries = await self._read(self._store.catalogue.everything)
-        now = self._store.clock()
-        return [self._describe(entry, now) for entry in entries]
-
-    async def design(self, name: str) -> Design:
-        """The design as sealed, with its defaults filled in."""
-        return await self._read_study(name, lambda db, entry: entry.design)
-
-    async def batches(self, name: str, most: int = 500) -> list[BatchRecord]:
-        """The batches opened, thinned evenly to about `most`; the last is always there."""
-
-        def thinned(db: Connection, entry: StoredStudy) -> list[BatchRecord]:
-            return list(history.all_batches(db, entry, -(-entry.study.batches_opened // most)))
-
-        return await self._read_study(name, thinned)
-
-    async def assignments(
-        self, name: str, limit: int = 50, offset: int = 0
-    ) -> list[AssignmentRecord]:
-        """A page of the log, newest first."""
-        await in_time(self._store.catch_up(name))
-        page = partial(history.latest_assignments, limit=limit, offset=offset)
-        return await self._read_study(name, page)
-
-    async def assignment(
-        self, name: str, *, participant: object = None, assignment: object = None
-    ) -> AssignmentRecord | None:
-        """One row of the log, if there is such a one."""
-        who = inputs.who(assignment, participant)
-        return await self._apply(name, lambda ledger, now: participation.find(ledger, who))
-
-    async def observed(self, name: str) -> PilotFigures:
-        """The mean, sd, lag and dropout that the study has seen."""
-
-        def summarise(db: Connection, entry: StoredStudy) -> PilotFigures:
-            with closing(history.timeline(db, entry)) as steps:
-                return observe(entry.design, steps, entry.study.closed_at)
-
-        await in_time(self._store.catch_up(name))
-        return await asyncio.to_thread(self._store.read_study, name, summarise)
-
-    def export(self, name: str, file: str) -> Generator[bytes, None, None]:
-        """A log or the bundle. The generator blocks, so run it on a thread, and close it."""
-        return exports.export(self._store, name, file)
+    def __init__(self, store: Store, scheduler: Scheduler) -> None:
+        self._store, self._scheduler = store, scheduler
 
     async def results(self, name: str) -> str:
         """The results as JSON, waiting for them if the study has just closed."""
@@ -105,13 +48,13 @@ class Watching(Base):
 
     async def has_report(self, name: str) -> bool:
         """Whether there is a report to give at once."""
-        return await self._read_study(name, history.has_report)
+        return await self._store.query_study(name, history.has_report)
 
     async def paper(self, name: str) -> bytes:
         """The figures, tables and text for a manuscript, as a zip, likewise."""
         paper: bytes | None = await self._finished(name, "paper")
         if paper is None:  # the report is from before there were such files, or they failed
-            await self._apply(name, lambda ledger, now: leases.owe_report(ledger.study, now))
+            await self._store.apply(name, lambda ledger, now: leases.owe_report(ledger.study, now))
             paper = await self._finished(name, "paper")
         if paper is None:
             raise Refusal(
@@ -123,7 +66,7 @@ class Watching(Base):
 
     async def preregistration(self, name: str, as_page: bool = False) -> str:
         """The sealed design under a preregistration's headings, as text to paste or as HTML."""
-        entry = await self._read_study(name, lambda db, entry: entry)
+        entry = await self._store.find(name)
         exports.require_seal(entry.study)
 
         def write() -> str:
@@ -137,7 +80,7 @@ class Watching(Base):
 
     async def _finished(self, name: str, part: str, at_once: bool = False) -> Any:
         """Wait for a report that has every change made before now; later ones only mark it."""
-        too_early = await self._apply(name, _ask_for_report)
+        too_early = await self._store.apply(name, _ask_for_report)
         loop, awaited = asyncio.get_running_loop(), None
         deadline = loop.time() + REPORT_PATIENCE
 
@@ -147,22 +90,33 @@ class Watching(Base):
             if not leases.owed(study):
                 return history.stored_report(db, entry, part)
             if not (at_once and history.has_report(db, entry)):
-                _require_no_failure(study, self.scheduler.obstacles.get(name))
+                _require_no_failure(study, self._scheduler.obstacles.get(name))
             has_ended = awaited is not None and not leases.holds(study, awaited)
             enough = at_once or overdue or has_ended
             if enough and (stored := history.stored_report(db, entry, part)) is not None:
-                return _MARKS[part](stored)
+                return _marked(part, stored)
             if overdue:
                 raise Refusal("report_pending", "The report is still being made. Ask again.")
             awaited = None if study.job_lease == too_early else study.job_lease
             return _OWED
 
         while True:
-            found = await self._read_study(name, partial(look, loop.time() > deadline))
+            found = await self._store.query_study(name, partial(look, loop.time() > deadline))
             if found is not _OWED:
                 return found
-            self.scheduler.attempt(name)
+            self._scheduler.attempt(name)
             await asyncio.sleep(0.1)
+
+
+def _marked(part: str, stored: Any) -> Any:
+    if part == "html":  # a warning above the title, which is printed and saved with the page
+        return with_preface(stored, [Warnings([_OUT_OF_DATE])])
+    if part == "results":  # a key that current results don't have
+        return json.dumps({"out_of_date": True, **json.loads(stored)})
+    packed = io.BytesIO(stored)  # a note among the paper's files
+    with zipfile.ZipFile(packed, "a") as archive:
+        archive.writestr("OUT-OF-DATE.txt", f"{_OUT_OF_DATE}\n")
+    return packed.getvalue()
 
 
 def _ask_for_report(ledger: Ledger, now: float) -> str | None:
