@@ -156,7 +156,7 @@ class Attempt:
 
     def _prepare(self, kind: leases.Kind, folder: Path) -> None:
         entry = self._store.read_study(self._name, lambda connection, entry: entry)
-        self._patience *= 2 ** min(entry.study.job_failures, 6)
+        self._patience *= 2 ** min(entry.study.job.failures, 6)
         request = {"design": entry.design.to_dict(), "seed_hash": hash_seed(entry.study.seed)}
         (folder / child.REQUEST).write_text(json.dumps(request))
         if kind == "report":
@@ -251,7 +251,7 @@ class Attempt:
 
 def _hold_up(lease: str, error: str, ledger: Ledger, now: float) -> None:
     if leases.renew(ledger.study, lease, "Waiting to be stored", 1.0, now):
-        ledger.study.job_error = error
+        ledger.study.job.error = error
 
 
 def _keep_seal(folder: Path) -> Rule[None]:

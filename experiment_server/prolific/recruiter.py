@@ -114,7 +114,7 @@ class Recruiter:
             link = address + page_path(name, study.link_secret)
             body = drafts.draft(design, link, ours, offer)
             with _in_prolifics_words():
-                theirs = await self._gateway.study(study.prolific_id) if study.prolific_id else None
+                theirs = await self._gateway.study(study.prolific.id) if study.prolific.id else None
                 theirs = theirs or await self._gateway.study_named(ours)
                 if theirs is None:
                     return await self._link(name, address, await self._create(body))
@@ -140,10 +140,10 @@ class Recruiter:
     async def draft_with_link(self, name: str) -> Counterpart | None:
         """The linked draft that holds the page's link. Refuses if that link has to stay."""
         study = (await self._store.find(name)).study
-        if study.prolific_id is None or study.state == "closed":
+        if study.prolific.id is None or study.state == "closed":
             return None
         with _in_prolifics_words(_MAY_BE_PUBLISHED):
-            theirs = await self._gateway.study(study.prolific_id)
+            theirs = await self._gateway.study(study.prolific.id)
         if theirs is None:
             raise Refusal("unknown_prolific_study", f"{_MAY_BE_PUBLISHED}{_UNKNOWN}")
         if not theirs.leads_to(name):
@@ -170,7 +170,7 @@ class Recruiter:
     async def recruitment(self, name: str, address: str) -> Recruitment:
         """Both sides as they are now. If Prolific fails, this side and the `problem`."""
         entry = await self._store.find(name)
-        if (prolific_id := entry.study.prolific_id) is None:
+        if (prolific_id := entry.study.prolific.id) is None:
             return Recruitment()
         theirs, submissions, problem = None, None, None
         try:
@@ -247,7 +247,7 @@ _LINK_IS_PUBLISHED = (
 def _tie(ledger: Ledger, now: float, prolific_id: str | None) -> None:
     """Tie the study to one on Prolific, or with None to none."""
     study = ledger.study
-    study.prolific_id, study.prolific_error = prolific_id, None
+    study.prolific.id, study.prolific.error = prolific_id, None
     study.prolific_due = now if prolific_id else None
 
 

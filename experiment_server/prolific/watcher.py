@@ -55,13 +55,13 @@ class Watcher:
     async def check(self, name: str, raw_participant: object, session: str | None) -> Check:
         """Whether a newcomer's submission holds a place. `session` is their link's SESSION_ID."""
         study = (await self._store.find(name)).study
-        if (prolific_id := study.prolific_id) is None or study.state == "closed":
+        if (prolific_id := study.prolific.id) is None or study.state == "closed":
             return "passed"
         try:
             participant = inputs.participant_id(raw_participant)
         except Refusal:
             return "passed"  # on to `assign`, which refuses it and counts that for the researcher
-        if study.prolific_error:
+        if study.prolific.error:
             return "unchecked"
         try:
             async with asyncio.timeout(CHECK_PATIENCE):
@@ -75,14 +75,14 @@ class Watcher:
     async def make_room(self, name: str, participant: str) -> bool:
         """Whether it polled at once for somebody told to wait. It doesn't at their retries."""
         study = (await self._store.find(name)).study
-        if study.prolific_id is None or study.prolific_error or study.state != "open":
+        if study.prolific.id is None or study.prolific.error or study.state != "open":
             return False
-        if (study.prolific_id, participant) in self._waiting:
+        if (study.prolific.id, participant) in self._waiting:
             return False
-        self._waiting[study.prolific_id, participant] = time.monotonic()
+        self._waiting[study.prolific.id, participant] = time.monotonic()
         with suppress(ProlificError, TimeoutError):
             async with asyncio.timeout(CHECK_PATIENCE):
-                await self.poll(name, study.prolific_id)
+                await self.poll(name, study.prolific.id)
         return True
 
     async def mark_unchecked(self, name: str, participant: str) -> None:
@@ -190,18 +190,19 @@ def claim_poll(ledger: Ledger, now: float) -> str | None:
         return None
     # Once the study has closed, one more poll settles those who were let in unchecked.
     study.prolific_due = None if study.state == "closed" else now + POLL_SECONDS
-    return study.prolific_id if study.pending or study.unchecked or study.prolific_error else None
+    prolific = study.prolific
+    return prolific.id if study.pending or prolific.unchecked or prolific.error else None
 
 
 def note_failure(ledger: Ledger, now: float, prolific_id: str, error: ProlificError) -> None:
     """Until a poll succeeds, nobody is checked. Polls slow down, further if Prolific asks."""
     study = ledger.study
-    if study.prolific_id != prolific_id:  # linked to another meanwhile
+    if study.prolific.id != prolific_id:  # linked to another meanwhile
         return
     if study.state != "closed":
-        pause = 2 * POLL_SECONDS if study.prolific_error else POLL_SECONDS
+        pause = 2 * POLL_SECONDS if study.prolific.error else POLL_SECONDS
         study.prolific_due = now + min(max(pause, error.retry_after), _LONGEST_PAUSE)
-    study.prolific_error = str(error)
+    study.prolific.error = str(error)
 
 
 def settle(
@@ -212,9 +213,9 @@ def settle(
     people: Sequence[str],
 ) -> None:
     """Of these people, unmark those whom Prolific knows, and release those who are out."""
-    if ledger.study.prolific_id != prolific_id:
+    if ledger.study.prolific.id != prolific_id:
         return
-    ledger.study.prolific_error = None
+    ledger.study.prolific.error = None
     for participant in people:
         submission = submissions.get(participant)
         if submission and (assignment := ledger.by_participant(participant)):
@@ -226,5 +227,5 @@ def settle(
 def _mark(ledger: Ledger, assignment: AssignmentRecord, *, unchecked: bool) -> None:
     if assignment.unchecked != unchecked:
         assignment.unchecked = unchecked
-        ledger.study.unchecked += 1 if unchecked else -1
+        ledger.study.prolific.unchecked += 1 if unchecked else -1
         ledger.save(assignment)

@@ -97,7 +97,7 @@ class Reports:
                 return _marked(part, stored)
             if overdue:
                 raise Refusal("report_pending", "The report is still being made. Ask again.")
-            awaited = None if study.job_lease == too_early else study.job_lease
+            awaited = None if study.job.lease == too_early else study.job.lease
             return _OWED
 
         while True:
@@ -129,11 +129,11 @@ def _ask_for_report(ledger: Ledger, now: float) -> str | None:
         )
     exports.require_seal(ledger.study)
     leases.hurry(ledger.study, now)
-    return ledger.study.job_lease if leases.is_overtaken(ledger.study) else None
+    return ledger.study.job.lease if leases.is_overtaken(ledger.study) else None
 
 
 def _require_no_failure(study: StudyRecord, obstacle: str | None) -> None:
-    if error := obstacle or (study.job_lease is None and study.job_error):
+    if error := obstacle or (study.job.lease is None and study.job.error):
         raise Refusal(
             "report_failed",
             f"{error} The data are safe: download bundle.zip for `armwise analyze`.",

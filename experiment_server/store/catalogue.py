@@ -1,7 +1,7 @@
 """Whole studies: adding one, finding one, and listing them."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, is_dataclass
 from typing import Any, Literal
 
 from sqlalchemy import Connection, bindparam, exc, insert, select, update
@@ -19,6 +19,8 @@ from experiment_server.studies.records import StudyRecord
 Deadline = Literal["next_expiry", "job_due", "prolific_due"]
 
 STUDY_FIELDS = tuple(field.name for field in fields(StudyRecord))
+RECORDS: dict[str, Any] = {f.name: f.type for f in fields(StudyRecord) if is_dataclass(f.type)}
+"""The study's last fields, each stored as a JSON object."""
 _ALL = select(studies.c.id, *(studies.c[name] for name in STUDY_FIELDS))
 _NAMED = _ALL.where(studies.c.name == bindparam("name"))
 _ONE = Prepared(_NAMED)
@@ -57,7 +59,9 @@ class Catalogue:
         return [self._entry(connection, row) for row in rows]
 
     def _entry(self, connection: Connection, row: Sequence[Any]) -> StoredStudy:
-        study_id, study = row[0], StudyRecord(*row[1:])
+        study_id, plain, packed = row[0], row[1 : -len(RECORDS)], row[-len(RECORDS) :]
+        records = [kind(**stored) for kind, stored in zip(RECORDS.values(), packed, strict=True)]
+        study = StudyRecord(*plain, *records)
         # By seed, which unlike a name or an id is never reused, even in a restored database.
         known = self._designs.get(study.seed)
         if known is None:
@@ -105,5 +109,7 @@ def due(connection: Connection, deadline: Deadline, now: float) -> Sequence[str]
 
 def void_leases(connection: Connection, now: float) -> None:
     """Make every job due, for a server that knows that it is the only one."""
-    owing = studies.c.job_due.is_not(None)
-    connection.execute(update(studies).where(owing).values(job_due=now, job_lease=None))
+    owing = select(studies.c.id, studies.c.job).where(studies.c.job_due.is_not(None))
+    for study_id, job in connection.execute(owing).all():
+        freed = {"job_due": now, "job": job | {"lease": None}}
+        connection.execute(update(studies).where(studies.c.id == study_id), freed)

@@ -8,7 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Executable, bindparam, delete, func, insert, select, update
 
-from experiment_server.store.catalogue import STUDY_FIELDS, StoredStudy
+from experiment_server.store.catalogue import RECORDS, STUDY_FIELDS, StoredStudy
 from experiment_server.store.database import Prepared
 from experiment_server.store.tables import (
     assignments,
@@ -224,9 +224,10 @@ def _columns(study: StudyRecord) -> dict[str, Any]:
     """The study's fields, sharing nothing that the rules change in place."""
     return {
         **{name: getattr(study, name) for name in STUDY_FIELDS},
+        **{name: vars(getattr(study, name)).copy() for name in RECORDS},
         "counts": {status: list(counts) for status, counts in study.counts.items()},
         "reward_sums": list(study.reward_sums),
         "held": list(study.held),
+        "refusals": {**vars(study.refusals), "counts": dict(study.refusals.counts)},
         "probabilities": list(study.probabilities),
-        "refused": dict(study.refused),
     }

@@ -1,7 +1,8 @@
-"""The tables. A change here needs a migration; a test compares the two.
+"""The tables. A change here needs a migration, and a test compares the two.
 
-The fields are explained in studies/records.py. The store runs Core statements on these tables,
-since an ORM session per call costs several times the commit itself.
+The columns of studies, batches and assignments are the fields of the records in
+studies/records.py, which explains them. The classes here only declare the tables: the store runs
+plain statements on them, since an ORM session for each call costs several times its commit.
 """
 
 from typing import Any
@@ -19,7 +20,7 @@ metadata = MetaData(
     }
 )
 _CLUSTERED = {"sqlite_with_rowid": False}
-_PENDING = text("expires_at IS NOT NULL")
+_EXPIRING = text("expires_at IS NOT NULL")
 
 
 class TableModel(SQLModel):
@@ -32,16 +33,15 @@ def _column(kind: Any) -> Any:
     return Field(sa_type=kind)
 
 
-def _key(kind: Any = None) -> Any:
-    return Field(primary_key=True, sa_type=kind) if kind else Field(primary_key=True)
-
-
-def _study_key() -> Any:
-    return Field(primary_key=True, foreign_key="studies.id")
+def _key(**options: Any) -> Any:
+    return Field(primary_key=True, **options)
 
 
 class StudyTable(TableModel, table=True):
-    """Locked and rewritten by every group of calls, so whatever is large lives elsewhere."""
+    """Every group of calls locks and reads this row, so whatever is large has a table of its own.
+
+    The three deadlines are columns because queries look for them. Each small record is JSON.
+    """
 
     __tablename__ = "studies"
     __table_args__ = (UniqueConstraint("name"),)
@@ -53,74 +53,60 @@ class StudyTable(TableModel, table=True):
     created_at: float = _column(Double)
     counts: dict[str, list[int]] = _column(JSON)
     reward_sums: list[float] = _column(JSON)
+    held: list[int] = _column(JSON)
+    lowest_reward: float | None = _column(Double)
+    highest_reward: float | None = _column(Double)
     state: str = _column(Text)
     fingerprint: str | None = _column(Text)
     size: float | None = _column(Double)
+    link_secret: str | None = _column(Text)
     batches_opened: int
     probabilities: list[float] = _column(JSON)
     rewards_seen: int
+    batch_start: int
     stale_batches: int
-    next_expiry: float | None = _column(Double)
     excluded: int
     forgotten: int
+    screened_out: int
     closed_at: float | None = _column(Double)
-    refused: dict[str, int] = _column(JSON)
-    last_refused_code: str | None = _column(Text)
-    last_refused_message: str | None = _column(Text)
-    last_refused_at: float | None = _column(Double)
-    job_due: float | None = _column(Double)
-    job_lease: str | None = _column(Text)
-    job_step: str | None = _column(Text)
-    job_progress: float = _column(Double)
-    job_failures: int
-    job_error: str | None = _column(Text)
     closed_by: str | None = _column(Text)
     closing_reason: str | None = _column(Text)
-    link_secret: str | None = _column(Text)
-    held: list[int] = _column(JSON)
-    batch_start: int
-    followed: int
-    bets: list[float] = _column(JSON)
-    lowest_reward: float | None = _column(Double)
-    highest_reward: float | None = _column(Double)
-    answer_seconds: float = _column(Double)
-    last_assigned_at: float | None = _column(Double)
-    waiting_since: float | None = _column(Double)
-    last_waited_at: float | None = _column(Double)
-    prolific_id: str | None = _column(Text)
+    next_expiry: float | None = _column(Double)
+    job_due: float | None = _column(Double)
     prolific_due: float | None = _column(Double)
-    prolific_error: str | None = _column(Text)
-    unchecked: int
-    screened_out: int
-    legacy_seal: bool
+    job: dict[str, Any] = _column(JSON)
+    prolific: dict[str, Any] = _column(JSON)
+    refusals: dict[str, Any] = _column(JSON)
+    stopping: dict[str, Any] = _column(JSON)
+    timing: dict[str, Any] = _column(JSON)
 
 
 class DesignTable(TableModel, table=True):
-    """Written once, with the study."""
+    """The design and its warnings, written once, when the study is created."""
 
     __tablename__ = "designs"
 
-    study_id: int = _study_key()
+    study_id: int = _key(foreign_key="studies.id")
     design: dict[str, Any] = _column(JSON)
     warnings: list[dict[str, str]] = _column(JSON)
 
 
 class SealTable(TableModel, table=True):
-    """Written once, before the first assignment."""
+    """The seal, written once, before the first assignment."""
 
     __tablename__ = "seals"
 
-    study_id: int = _study_key()
+    study_id: int = _key(foreign_key="studies.id")
     seal: bytes = _column(LargeBinary)
 
 
 class BatchTable(TableModel, table=True):
-    """Written once, when the batch opens."""
+    """A batch's probabilities, written when it opens. Only an empty wave's are ever replaced."""
 
     __tablename__ = "batches"
     __table_args__ = (_CLUSTERED,)
 
-    study_id: int = _study_key()
+    study_id: int = _key(foreign_key="studies.id")
     number: int = _key()
     probabilities: list[float] = _column(JSON)
     posterior_means: list[float] = _column(JSON)
@@ -130,17 +116,17 @@ class BatchTable(TableModel, table=True):
 
 
 class AssignmentTable(TableModel, table=True):
-    """The constraints hold "one place in the log, one assignment each" even against a bug."""
+    """The log. Even after a bug, its constraints let no position, id or token appear twice."""
 
     __tablename__ = "assignments"
     __table_args__ = (
         UniqueConstraint("participant", "study_id"),
         UniqueConstraint("token", "study_id"),
-        Index(None, "study_id", "expires_at", sqlite_where=_PENDING, postgresql_where=_PENDING),
+        Index(None, "study_id", "expires_at", sqlite_where=_EXPIRING, postgresql_where=_EXPIRING),
         _CLUSTERED,
     )
 
-    study_id: int = _study_key()
+    study_id: int = _key(foreign_key="studies.id")
     position: int = _key()
     token: str = _column(Text)
     participant: str | None = _column(Text)
@@ -168,16 +154,16 @@ class BarTable(TableModel, table=True):
     __tablename__ = "bars"
     __table_args__ = (_CLUSTERED,)
 
-    study_id: int = _study_key()
-    digest: str = _key(Text)
+    study_id: int = _key(foreign_key="studies.id")
+    digest: str = _key(sa_type=Text)
 
 
 class ReportTable(TableModel, table=True):
-    """Current only while the study owes no job."""
+    """A closed study's last report. It is out of date while another is owed."""
 
     __tablename__ = "reports"
 
-    study_id: int = _study_key()
+    study_id: int = _key(foreign_key="studies.id")
     results: str = _column(Text)
     html: str = _column(Text)
     paper: bytes | None = _column(LargeBinary)
@@ -202,7 +188,7 @@ class SessionTable(TableModel, table=True):
 
     __tablename__ = "web_sessions"
 
-    digest: str = _key(Text)
+    digest: str = _key(sa_type=Text)
     expires_at: float = _column(Double)
 
 

@@ -66,10 +66,11 @@ def preview(design: Design, arm: str) -> Answer:
 
 def keep_waiting(study: StudyRecord, design: Design, now: float) -> Answer:
     """Tell a newcomer to wait, and note it for the status."""
-    if study.last_waited_at is None or now - study.last_waited_at > SPELL_ENDS_AFTER:
-        study.waiting_since = study.last_waited_at = now
-    elif now - study.last_waited_at >= _SECONDS_BETWEEN_NOTES:
-        study.last_waited_at = now
+    timing = study.timing
+    if timing.last_waited_at is None or now - timing.last_waited_at > SPELL_ENDS_AFTER:
+        timing.waiting_since = timing.last_waited_at = now
+    elif now - timing.last_waited_at >= _SECONDS_BETWEEN_NOTES:
+        timing.last_waited_at = now
     seconds = _expected_wait(study, design, now)
     return wait(
         "batch_full" if design.pacing == "wait" else "max_pending",
@@ -87,17 +88,17 @@ def needs_dropout(study: StudyRecord, design: Design) -> bool:
 
 def _expected_wait(study: StudyRecord, design: Design, now: float) -> float | None:
     """Until the pending answer in the usual time; once they are overdue, until they time out."""
-    if study.last_assigned_at is None or design.reward_timeout is None:
+    if study.timing.last_assigned_at is None or design.reward_timeout is None:
         return None
     if needs_dropout(study, design):
         return None
-    since = now - study.last_assigned_at
+    since = now - study.timing.last_assigned_at
     at_most = design.reward_timeout - since
     if design.reward.on_timeout is not None:
         return at_most if design.pacing == "wait" else (study.next_expiry or now) - now
     if not study.rewarded:
         return None
-    usual = study.answer_seconds / study.rewarded
+    usual = study.timing.answer_seconds / study.rewarded
     if since > 3 * usual:
         return at_most
     # A batch waits for its last answer; under max_pending any answer frees a place.

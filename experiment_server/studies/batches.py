@@ -85,7 +85,7 @@ def take_reward(ledger: Ledger, assignment: AssignmentRecord, value: float, now:
     study = ledger.study
     assignment.reward, assignment.rewarded_at = value, now
     if not assignment.timed_out:
-        study.answer_seconds += now - assignment.assigned_at
+        study.timing.answer_seconds += now - assignment.assigned_at
     move(ledger, assignment, "rewarded")
     if ledger.design.reward.on_timeout is None:
         _use(ledger, assignment)

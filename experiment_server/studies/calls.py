@@ -105,10 +105,10 @@ def _counted(study: StudyRecord, now: float) -> Iterator[None]:
     try:
         yield
     except Refusal as refusal:
-        study.refused[refusal.code] = study.refused.get(refusal.code, 0) + 1
+        last, code = study.refusals, refusal.code
+        last.counts[code] = last.counts.get(code, 0) + 1
         # Anybody can send a wrong key, which must not hide what went wrong in the survey.
-        is_recent = now - (study.last_refused_at or 0.0) < _SECONDS_TO_KEEP_A_REFUSAL
-        if refusal.code != "wrong_key" or study.last_refused_code == "wrong_key" or not is_recent:
-            study.last_refused_code, study.last_refused_message = refusal.code, str(refusal)
-            study.last_refused_at = now
+        is_recent = now - (last.at or 0.0) < _SECONDS_TO_KEEP_A_REFUSAL
+        if code != "wrong_key" or last.code == "wrong_key" or not is_recent:
+            last.code, last.message, last.at = code, str(refusal), now
         raise

@@ -9,7 +9,7 @@ stored report is current exactly while none is owed.
 
 from typing import Literal
 
-from experiment_server.studies.records import StudyRecord
+from experiment_server.studies.records import JobState, StudyRecord
 
 LEASE_SECONDS = 15.0
 # Late rewards and exclusions come in runs, and each makes the stored report out of date.
@@ -31,10 +31,10 @@ def owe_report(study: StudyRecord, due: float) -> None:
     """A closed study's report must match its log. No change delays one that is owed already."""
     if study.state != "closed" or study.fingerprint is None:
         return
-    if study.job_lease is None:
+    if study.job.lease is None:
         study.job_due = due if study.job_due is None else min(study.job_due, due)
     elif not is_overtaken(study):
-        study.job_lease += _OVERTAKEN
+        study.job.lease += _OVERTAKEN
 
 
 def start_over(study: StudyRecord, now: float) -> None:
@@ -46,25 +46,25 @@ def start_over(study: StudyRecord, now: float) -> None:
 
 def holds(study: StudyRecord, lease: str) -> bool:
     """Whether the work is still this lease's."""
-    return study.job_lease in (lease, lease + _OVERTAKEN)
+    return study.job.lease in (lease, lease + _OVERTAKEN)
 
 
 def is_overtaken(study: StudyRecord) -> bool:
     """Whether the log has changed since the report under way was begun."""
-    return study.job_lease is not None and study.job_lease.endswith(_OVERTAKEN)
+    return study.job.lease is not None and study.job.lease.endswith(_OVERTAKEN)
 
 
 def hurry(study: StudyRecord, now: float) -> None:
     """Somebody is waiting: skip any delay, unless the work is under way."""
-    if study.job_due is not None and study.job_lease is None:
-        study.job_due, study.job_error = min(study.job_due, now), None
+    if study.job_due is not None and study.job.lease is None:
+        study.job_due, study.job.error = min(study.job_due, now), None
 
 
 def claim(study: StudyRecord, lease: str, now: float) -> Kind | None:
     """Take on what is due, if anything is."""
     if study.job_due is None or study.job_due > now:
         return None
-    study.job_lease = lease
+    study.job.lease = lease
     renew(study, lease, None, 0.0, now)
     return owed(study)
 
@@ -73,7 +73,7 @@ def renew(study: StudyRecord, lease: str, step: str | None, progress: float, now
     """Extend the lease; False if it has been lost."""
     if not holds(study, lease):
         return False
-    study.job_due, study.job_step, study.job_progress = now + LEASE_SECONDS, step, progress
+    study.job_due, study.job.step, study.job.progress = now + LEASE_SECONDS, step, progress
     return True
 
 
@@ -81,10 +81,10 @@ def give_up(study: StudyRecord, lease: str, error: str | None, now: float) -> No
     """Hand the work back: after a growing delay if it failed, else for anyone to take at once."""
     if not holds(study, lease):
         return
-    study.job_lease, study.job_step, study.job_progress, study.job_due = None, None, 0.0, now
+    study.job.lease, study.job.step, study.job.progress, study.job_due = None, None, 0.0, now
     if error is not None:
-        study.job_due = now + min(2.0 * 4 ** min(study.job_failures, 6), _LONGEST_BACKOFF)
-        study.job_failures, study.job_error = study.job_failures + 1, error
+        study.job_due = now + min(2.0 * 4 ** min(study.job.failures, 6), _LONGEST_BACKOFF)
+        study.job.failures, study.job.error = study.job.failures + 1, error
 
 
 def finish(study: StudyRecord, now: float) -> None:
@@ -97,5 +97,4 @@ def finish(study: StudyRecord, now: float) -> None:
 
 def clear(study: StudyRecord) -> None:
     """Nothing is owed any more."""
-    study.job_due = study.job_lease = study.job_step = study.job_error = None
-    study.job_progress, study.job_failures = 0.0, 0
+    study.job_due, study.job = None, JobState()

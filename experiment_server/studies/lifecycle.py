@@ -167,19 +167,19 @@ def _require_running(study: StudyRecord, verb: str) -> None:
 def _should_stop(ledger: Ledger) -> bool:
     """Bet on each reward once, in order of assignment, as far as the first that may change."""
     study, size = ledger.study, _FEWEST_ROWS
-    while study.followed < study.assigned:
-        rows = ledger.from_position(study.followed, size)
+    while study.stopping.followed < study.assigned:
+        rows = ledger.from_position(study.stopping.followed, size)
         settled = list(takewhile(lambda row: row.is_final, rows))
-        study.followed += len(settled)
+        study.stopping.followed += len(settled)
         if counted := [row for row in settled if row.status == "rewarded"]:
             probabilities = ledger.probabilities(counted[0].batch, counted[-1].batch)
-            study.bets, stop = follow(
+            study.stopping.bets, stop = follow(
                 ledger.design,
-                study.bets,
+                study.stopping.bets,
                 [row.arm for row in counted],
                 [row.reward or 0.0 for row in counted],
                 [probabilities[row.batch] for row in counted],
-                study.legacy_seal,
+                study.stopping.legacy_seal,
             )
             if stop:
                 return True

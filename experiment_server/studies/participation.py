@@ -86,7 +86,7 @@ def enrol(
     )
     ledger.add(assignment)
     study.counts["pending"][assignment.arm] += 1
-    study.last_assigned_at = now
+    study.timing.last_assigned_at = now
     if expires_at is not None and (study.next_expiry is None or expires_at < study.next_expiry):
         study.next_expiry = expires_at
     return assignment

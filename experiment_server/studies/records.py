@@ -16,6 +16,59 @@ Values = dict[str, float | str]
 """Covariates, outcomes or answers by name. One that is missing is left out."""
 
 
+@dataclass
+class JobState:
+    """The work on a seal or a report, and who holds it."""
+
+    lease: str | None = None
+    step: str | None = None
+    progress: float = 0.0
+    failures: int = 0
+    error: str | None = None
+
+
+@dataclass
+class ProlificState:
+    """The linked study on Prolific, and why it can't be asked, if it can't."""
+
+    id: str | None = None
+    error: str | None = None
+    unchecked: int = 0
+    """The assignments that Prolific has yet to confirm."""
+
+
+@dataclass
+class Refusals:
+    """How many participants' calls were refused with each code, and the last of them."""
+
+    counts: dict[str, int] = field(default_factory=dict)
+    code: str | None = None
+    message: str | None = None
+    at: float | None = None
+
+
+@dataclass
+class StoppingState:
+    """The `bets` of test.stop_early after the first `followed` assignments."""
+
+    followed: int = 0
+    bets: list[float] = field(default_factory=list)
+    legacy_seal: bool = False
+    """Whether the study was sealed in format 1 or 2, and so stops by the rule of that time."""
+
+
+@dataclass
+class Timing:
+    """The times from which the status and a waiting newcomer's estimate are made."""
+
+    answer_seconds: float = 0.0
+    """The sum of the times from assignment to reward, for rewards that were sent."""
+    last_assigned_at: float | None = None
+    waiting_since: float | None = None
+    last_waited_at: float | None = None
+    """The start and, to some seconds, the end of the last spell in which newcomers had to wait."""
+
+
 @dataclass(slots=True)
 class StudyRecord:
     """All that changes in a study. Its running totals keep the cost of a call flat."""
@@ -28,61 +81,42 @@ class StudyRecord:
     """For each status, the assignments in each arm."""
     reward_sums: list[float]
     """For each arm, the sum of reward − design.reward.origin over the rewards that are `usable`."""
+    held: list[int] = field(default_factory=list)
+    """For each arm, the rewards whose window is still open; empty without reward.on_timeout."""
+    lowest_reward: float | None = None
+    highest_reward: float | None = None
     state: State = "sealing"
     fingerprint: str | None = None
     size: float | None = None
     """The primary test's true size."""
+    link_secret: str | None = field(default=None, repr=False)
+    """What a link to the hosted page must carry, if anything."""
     batches_opened: int = 0
     probabilities: list[float] = field(default_factory=list)
     """Of the batch opened last."""
     rewards_seen: int = 0
     """By the batch opened last."""
+    batch_start: int = 0
+    """The position of the first assignment of the batch opened last."""
     stale_batches: int = 0
-    next_expiry: float | None = None
-    """No pending assignment expires before this."""
     excluded: int = 0
     forgotten: int = 0
+    screened_out: int = 0
+    """Those who failed a check of the hosted page before assignment, and so have no row."""
     closed_at: float | None = None
-    refused: dict[str, int] = field(default_factory=dict)
-    last_refused_code: str | None = None
-    last_refused_message: str | None = None
-    last_refused_at: float | None = None
-    job_due: float | None = None
-    """From when any process may take on the seal or the report; None if neither is owed."""
-    job_lease: str | None = None
-    job_step: str | None = None
-    job_progress: float = 0.0
-    job_failures: int = 0
-    job_error: str | None = None
     closed_by: ClosedBy | None = None
     """None also if it closed under format 1. `rule` is set while the last windows run out."""
     closing_reason: str | None = None
-    link_secret: str | None = field(default=None, repr=False)
-    """What a link to the hosted page must carry, if anything."""
-    held: list[int] = field(default_factory=list)
-    """For each arm, the rewards whose window is still open; empty without reward.on_timeout."""
-    batch_start: int = 0
-    """The position of the first assignment of the batch opened last."""
-    followed: int = 0
-    bets: list[float] = field(default_factory=list)
-    """The state of test.stop_early after the first `followed` assignments."""
-    lowest_reward: float | None = None
-    highest_reward: float | None = None
-    answer_seconds: float = 0.0
-    """The sum of the times from assignment to reward, for rewards that were sent."""
-    last_assigned_at: float | None = None
-    waiting_since: float | None = None
-    last_waited_at: float | None = None
-    """The start and, to some seconds, the end of the last spell in which newcomers had to wait."""
-    prolific_id: str | None = None
+    next_expiry: float | None = None
+    """No pending assignment expires before this."""
+    job_due: float | None = None
+    """From when any process may take on the seal or the report; None if neither is owed."""
     prolific_due: float | None = None
-    prolific_error: str | None = None
-    unchecked: int = 0
-    """The assignments that Prolific has yet to confirm."""
-    screened_out: int = 0
-    """Those who failed a check of the hosted page before assignment, and so have no row."""
-    legacy_seal: bool = False
-    """Whether it was sealed in format 1 or 2, and so stops early by the rule of that time."""
+    job: JobState = field(default_factory=JobState)
+    prolific: ProlificState = field(default_factory=ProlificState)
+    refusals: Refusals = field(default_factory=Refusals)
+    stopping: StoppingState = field(default_factory=StoppingState)
+    timing: Timing = field(default_factory=Timing)
 
     @property
     def batch(self) -> int:

@@ -7,10 +7,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+from analysis.presentation.layout.formats import count
 from analysis.records.design import Design
 from analysis.records.errors import Notice
 from experiment_server.studies import answers, batches, leases, lifecycle
-from experiment_server.studies.records import STATUSES, ClosedBy, State, StudyRecord
+from experiment_server.studies.records import STATUSES, ClosedBy, Refusals, State, StudyRecord
 
 # In the design's sd. No guess that was merely a little off comes near these.
 _FAR_REWARD, _FAR_MEAN, _NARROW_RANGE = 10.0, 3.0, 0.25
@@ -33,7 +34,7 @@ class NextUpdate:
 def next_update(study: StudyRecord, design: Design, now: float) -> NextUpdate:
     """Of a running study. Batches of the burn-in open with the same equal probabilities."""
     if study.closed_by is not None:
-        waited = _more(study.pending, "pending assignment")
+        waited = count(study.pending, "more pending assignment")
         message = f"test.stop_early is met. The study closes after the reward of {waited}."
         return NextUpdate(0, study.pending, message)
     if design.pacing == "waves":
@@ -46,19 +47,19 @@ def next_update(study: StudyRecord, design: Design, now: float) -> NextUpdate:
     rewards = (design.batches if closes else batch) * design.batch_size - study.rewarded
     places = max(0, rewards - study.pending)
     if design.pacing == "flow" and not closes:
-        arrivals = _more(places + 1, "participant")
+        arrivals = count(places + 1, "more participant")
         return NextUpdate(places + 1, 0, f"{event} with the arrival of {arrivals}.")
     if design.reward.on_timeout is not None and not places and not closes:
-        left = (study.last_assigned_at or now) + (design.reward_timeout or 0) - now
+        left = (study.timing.last_assigned_at or now) + (design.reward_timeout or 0) - now
         message = f"{event} in {duration(left)}, when the last reward's window has passed."
         return NextUpdate(0, study.pending, message)
     if rewards <= 0:
-        waited = _more(study.pending, "pending assignment")
+        waited = count(study.pending, "more pending assignment")
         return NextUpdate(0, study.pending, f"{event} after the reward or expiry of {waited}.")
     return NextUpdate(
         places,
         rewards,
-        f"{event} after {_more(rewards, 'reward')}: {study.pending:,} pending, "
+        f"{event} after {count(rewards, 'more reward')}: {study.pending:,} pending, "
         f"{places:,} still to be assigned.",
     )
 
@@ -163,8 +164,8 @@ def describe(study: StudyRecord, design: Design, warnings: Sequence[Notice], now
         arms=tuple(_arm(study, design, arm) for arm in range(len(design.arms))),
         next_update=next_update(study, design, now) if running else None,
         stale_batches=study.stale_batches,
-        refused=dict(study.refused),
-        last_refused=_last_refused(study),
+        refused=dict(study.refusals.counts),
+        last_refused=_last_refused(study.refusals),
         warnings=(*alerts(study, design, now), *warnings),
         job=_job(study),
         created_at=_iso(study.created_at),
@@ -185,7 +186,7 @@ def alerts(study: StudyRecord, design: Design, now: float) -> Iterator[Notice]:
     yield from _about_a_lull(study, design, now)
     if study.lowest_reward is not None and study.highest_reward is not None:
         yield from _about_rewards(study, design, study.lowest_reward, study.highest_reward)
-    since, last = study.waiting_since, study.last_waited_at
+    since, last = study.timing.waiting_since, study.timing.last_waited_at
     if since is None or last is None or now - last > answers.SPELL_ENDS_AFTER:
         return
     if last - since >= _LONG_WAIT:
@@ -208,7 +209,7 @@ def duration(seconds: float) -> str:
 def _of_waves(study: StudyRecord, design: Design) -> NextUpdate:
     people = batches.in_batch(study)
     wave = f"Wave {study.batches_opened:,} of {design.batches:,}"
-    new = _more(sum(study.usable) - study.rewards_seen, "reward")
+    new = count(sum(study.usable) - study.rewards_seen, "more reward")
     if not people:
         message = f"{wave} is open, and nobody is in it yet."
         if sum(study.usable) > study.rewards_seen:
@@ -222,10 +223,6 @@ def _of_waves(study: StudyRecord, design: Design) -> NextUpdate:
         if held := sum(study.held):
             message += f" It can't use the {held:,} whose window is still open."
     return NextUpdate(batches.open_places(study, design), study.pending, message)
-
-
-def _more(count: int, noun: str) -> str:
-    return f"{count:,} more {noun}{'' if count == 1 else 's'}"
 
 
 def _arm(study: StudyRecord, design: Design, arm: int) -> ArmStatus:
@@ -244,11 +241,11 @@ def _job(study: StudyRecord) -> Job | None:
     if (kind := leases.owed(study)) is None:
         return None
     overtaken = leases.is_overtaken(study)
-    return Job(kind, study.job_step, study.job_progress, study.job_error, overtaken)
+    return Job(kind, study.job.step, study.job.progress, study.job.error, overtaken)
 
 
-def _last_refused(study: StudyRecord) -> LastRefused | None:
-    code, message, at = study.last_refused_code, study.last_refused_message, study.last_refused_at
+def _last_refused(last: Refusals) -> LastRefused | None:
+    code, message, at = last.code, last.message, last.at
     return LastRefused(code, message, _iso(at)) if code and message and at else None
 
 
@@ -257,15 +254,15 @@ def _iso(seconds: float) -> str:
 
 
 def _about_prolific(study: StudyRecord) -> Iterator[Notice]:
-    people = f"{study.unchecked:,} participant{'' if study.unchecked == 1 else 's'}"
-    if study.prolific_error and study.state != "closed":
+    people = count(study.prolific.unchecked, "participant")
+    if study.prolific.error and study.state != "closed":
         yield Notice(
             "prolific_down",
-            f"{study.prolific_error} The study goes on: newcomers are let in and marked as "
+            f"{study.prolific.error} The study goes on: newcomers are let in and marked as "
             f"unchecked ({people} so far), and leavers keep their places until they time out. "
             "Armwise keeps asking, and then catches up.",
         )
-    elif study.unchecked and study.prolific_id:
+    elif study.prolific.unchecked and study.prolific.id:
         yield Notice(
             "prolific_unchecked",
             f"Prolific has not confirmed {people} let in while it could not be asked. The "
@@ -276,9 +273,9 @@ def _about_prolific(study: StudyRecord) -> Iterator[Notice]:
 def _about_a_lull(study: StudyRecord, design: Design, now: float) -> Iterator[Notice]:
     """Prolific stops sending people once its places are taken, whether or not they counted."""
     uncounted = study.screened_out + sum(study.counts["late"]) + sum(study.counts["expired"])
-    lull = now - (study.last_assigned_at or study.created_at)
+    lull = now - (study.timing.last_assigned_at or study.created_at)
     is_recruiting = study.state == "open" and lifecycle.wants_people(study, design)
-    if study.prolific_id and is_recruiting and uncounted and lull >= _LONG_LULL:
+    if study.prolific.id and is_recruiting and uncounted and lull >= _LONG_LULL:
         yield Notice(
             "prolific_lull",
             f"Nobody has been assigned for {duration(lull)}. Those who were screened out or ran "
@@ -288,25 +285,25 @@ def _about_a_lull(study: StudyRecord, design: Design, now: float) -> Iterator[No
 
 
 def _about_rewards(study: StudyRecord, design: Design, low: float, high: float) -> Iterator[Notice]:
-    reward, count = design.reward, sum(study.usable)
-    if low == high and count >= _FEWEST_REWARDS:
+    reward, n = design.reward, sum(study.usable)
+    if low == high and n >= _FEWEST_REWARDS:
         binary = reward.kind == "binary"
-        if not binary or (reward.mean if low else 1 - reward.mean) ** count < _BY_CHANCE:
+        if not binary or (reward.mean if low else 1 - reward.mean) ** n < _BY_CHANCE:
             hint = ""
             if binary and low and reward.on_timeout is None:
                 hint = " If only successes are ever sent, the design needs reward.on_timeout = 0."
             yield Notice(
                 "same_reward",
-                f"All {count:,} rewards so far are {low:g}, so the arms can't be told apart. "
+                f"All {n:,} rewards so far are {low:g}, so the arms can't be told apart. "
                 f"Check that the survey sends each participant's own answer.{hint}",
             )
         return
     if reward.kind == "binary":
         return
-    mean = reward.origin + sum(study.reward_sums) / count
+    mean = reward.origin + sum(study.reward_sums) / n
     far = max(high - reward.mean, reward.mean - low) > _FAR_REWARD * reward.sd
-    shifted = abs(mean - reward.mean) > _FAR_MEAN * reward.sd * (1 + count**-0.5)
-    narrow = count >= _FEWEST_REWARDS and high - low < _NARROW_RANGE * reward.sd
+    shifted = abs(mean - reward.mean) > _FAR_MEAN * reward.sd * (1 + n**-0.5)
+    narrow = n >= _FEWEST_REWARDS and high - low < _NARROW_RANGE * reward.sd
     if far or shifted or narrow:
         yield Notice(
             "reward_scale",

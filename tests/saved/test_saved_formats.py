@@ -143,7 +143,7 @@ def test_a_rule_added_for_new_designs_locks_no_stored_study(folder, restored, mo
 def test_only_the_studies_sealed_before_the_upgrade_keep_the_older_stopping_rule(restored):
     with closing(Store(str(restored[0]))) as store:
         older = [
-            store.writer.apply(name, lambda ledger, now: ledger.study.legacy_seal).result()
+            store.writer.apply(name, lambda ledger, now: ledger.study.stopping.legacy_seal).result()
             for name in ("running", "unsealed")
         ]
     assert older == [True, False]

@@ -84,7 +84,7 @@ def test_a_slow_holder_cannot_store_over_its_heir(store, monkeypatch):
     monkeypatch.setattr(Attempt, "_run_child", overtaken)
     Attempt(store, name, threading.Event()).run()
     study = study_in(store, name)
-    assert (study.state, study.fingerprint, study.job_lease) == ("sealing", None, "heir")
+    assert (study.state, study.fingerprint, study.job.lease) == ("sealing", None, "heir")
 
 
 def test_a_job_ends_when_its_study_is_deleted(store, monkeypatch):
@@ -112,7 +112,7 @@ def test_a_job_runs_at_low_priority_and_is_tried_again_if_it_is_killed(store):
             eventually(lambda: process.nice() > os.nice(0) or os.nice(0) == 19)
         finally:
             process.kill()
-    assert "killed" in study_in(store, name).job_error
+    assert "killed" in study_in(store, name).job.error
     assert claim(store, name, "at once").result() is None
     store.clock.now += 2
     assert claim(store, name, "after a pause").result() == "seal"
@@ -130,8 +130,8 @@ def test_a_job_that_hangs_fails_visibly_and_gets_longer_next_time(store, monkeyp
     for patience in (3, 6):
         Attempt(store, name, threading.Event()).run()
         study = study_in(store, name)
-        assert f"no progress for {patience} seconds" in study.job_error
-        assert study.job_lease is None
+        assert f"no progress for {patience} seconds" in study.job.error
+        assert study.job.lease is None
         assert children[-1].poll() is not None
         store.clock.now = study.job_due
 

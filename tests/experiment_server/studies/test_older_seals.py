@@ -22,7 +22,7 @@ def test_an_older_seal_stops_by_the_uncapped_bet_and_is_judged_by_the_capped_one
     key = harness.add_study(bare_server.store, design, seed=bytes(32))
     study = harness.Study(bare_server, design["name"], key)
     bare_server.store.writer.apply(
-        study.name, lambda ledger, now: setattr(ledger.study, "legacy_seal", True)
+        study.name, lambda ledger, now: setattr(ledger.study.stopping, "legacy_seal", True)
     ).result()
     answer_clearly(study, clock)
     assert study.status()["closed_by"] == "rule"
