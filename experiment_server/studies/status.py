@@ -32,17 +32,17 @@ class NextUpdate:
 
 
 def next_update(study: StudyRecord, design: Design, now: float) -> NextUpdate:
-    """Of a running study. Batches of the burn-in open with the same equal probabilities."""
+    """Of a running study. A batch of a stage that doesn't adapt updates nothing."""
     if study.closed_by is not None:
         waited = count(study.pending, "more pending assignment")
         message = f"test.stop_early is met. The study closes after the reward of {waited}."
         return NextUpdate(0, study.pending, message)
     if design.pacing == "waves":
         return _of_waves(study, design)
-    batch = max(study.batches_opened, design.policy.burn_in)
-    closes = batch >= design.batches or design.policy.kind == "uniform"
+    batch = max(study.batches_opened, design.first_adaptive)
+    closes = batch >= design.batches
     event = "The study closes" if closes else "The probabilities are next updated"
-    if not closes and study.batches_opened <= design.policy.burn_in:
+    if not closes and design.first_adaptive > 1 and not design.stage(study.batch).adapts:
         event = "The burn-in ends and the probabilities are first updated"
     rewards = (design.batches if closes else batch) * design.batch_size - study.rewarded
     places = max(0, rewards - study.pending)
@@ -216,8 +216,8 @@ def _of_waves(study: StudyRecord, design: Design) -> NextUpdate:
             message += f" Open it again before assigning, and it will use {new}."
     elif batches.in_last_batch(study, design):
         message = f"{wave} is the last. Close the study once the rewards are in."
-    elif study.batches_opened < design.policy.burn_in:
-        message = f"{wave} is open. The next is in the burn-in too, with equal probabilities."
+    elif not design.stage(study.batches_opened).adapts:
+        message = f"{wave} is open. The next has equal probabilities too."
     else:
         message = f"{wave} is open. If you open the next now, it will use {new}."
         if held := sum(study.held):

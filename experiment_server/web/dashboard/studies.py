@@ -163,11 +163,11 @@ def allocation_chart(
 
 def pace_warning(design: Design, rewards_seen: Mapping[int, int]) -> str | None:
     """A warning when arrivals outrun rewards. `rewards_seen` is by batch, in rising order."""
-    if design.pacing != "flow" or design.policy.kind == "uniform" or not rewards_seen:
+    if design.pacing != "flow" or not design.adapts or not rewards_seen:
         return None
     batch, seen = max(rewards_seen.items())
     patience = max(_FEWEST_BATCHES, _SHARE_OF_BATCHES * design.batches)
-    if batch < max(patience, design.policy.burn_in):
+    if batch < max(patience, design.first_adaptive):
         return None
     stalled = batch - min(number for number, rewards in rewards_seen.items() if rewards == seen)
     earlier = batch * design.batch_size

@@ -88,6 +88,21 @@ def test_the_next_update_is_the_first_that_can_change_anything(
     assert words in update["message"]
 
 
+@pytest.mark.parametrize(
+    ("policy", "words"),
+    [
+        ({}, "it will use 1 more reward."),
+        ({"burn_in": 2}, "The next has equal probabilities too."),
+        ({"kind": "uniform"}, "The next has equal probabilities too."),
+    ],
+)
+def test_the_next_wave_is_said_to_use_the_rewards_only_if_its_stage_adapts(plain, policy, words):
+    test = {"statistic": "bols", "simulations": 200}
+    study = plain.open_study(pacing="waves", policy=policy, test=test)
+    study.take_part("a", 7)
+    assert study.status()["next_update"]["message"].endswith(words)
+
+
 def test_a_study_tells_the_mean_sd_lag_and_dropout_that_it_saw(plain, clock):
     study = plain.open_study(pacing="flow", batch_size=20, reward_timeout=100)
     assert asyncio.run(plain.service.observed(study.name)) == PilotFigures(None, None, None, None)
