@@ -15,10 +15,9 @@ from analysis.files.logs.export import NO_VALUES, LogRow, csv_chunks, jsonl_chun
 from analysis.records.log import Closing
 from experiment_server.refusal import Refusal
 from experiment_server.store import history, images
-from experiment_server.store.access import Store
+from experiment_server.store.access import Store, Writer
 from experiment_server.store.catalogue import StoredStudy
 from experiment_server.store.history import Columns
-from experiment_server.store.writer import Writer
 from experiment_server.studies.lifecycle import catch_up
 from experiment_server.studies.records import StudyRecord
 

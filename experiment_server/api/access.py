@@ -3,8 +3,9 @@
 import time
 from collections import deque
 from collections.abc import Callable
+from typing import Annotated
 
-from fastapi import Request
+from fastapi import Depends, Request
 
 from experiment_server import keys
 from experiment_server.refusal import Refusal
@@ -72,7 +73,7 @@ def try_admin_token(request: Request, token: str) -> bool:
     return throttle.admit(caller, service_of(request).is_admin(token))
 
 
-async def admin_service(request: Request) -> Service:
+async def _admin_service(request: Request) -> Service:
     """The service, for a caller who has the admin token."""
     service, key = service_of(request), _key(request)
     if not key:
@@ -88,6 +89,9 @@ async def admin_service(request: Request) -> Service:
             "the server's ARMWISE_ADMIN_TOKEN, or the one in its token file.",
         )
     return service
+
+
+Admin = Annotated[Service, Depends(_admin_service)]
 
 
 def _is_admin(request: Request, key: str) -> bool:

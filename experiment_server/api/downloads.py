@@ -4,17 +4,19 @@ import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from typing import Any
 
 from fastapi import APIRouter
 from fastapi.responses import HTMLResponse, PlainTextResponse, Response, StreamingResponse
 from starlette.types import Message, Receive, Scope, Send
 
+from experiment_server.api.access import Admin
 from experiment_server.api.openapi import replies
-from experiment_server.api.studies import Admin
 from experiment_server.refusal import Refusal
 from experiment_server.service import Service
 
 router = APIRouter(prefix="/v1/studies/{name}", tags=["data"])
+_Route = Callable[[str, Service], Awaitable[Response]]
 MEDIA_TYPES = {
     "log.csv": "text/csv",
     "log.jsonl": "application/jsonl",
@@ -37,20 +39,28 @@ async def download(service: Service, name: str, file: str) -> Response:
     except BaseException:
         pump.close()
         raise
-    headers = {"Content-Disposition": f'attachment; filename="{name}-{file}"'}
-    return _Download(pump, first, MEDIA_TYPES[file], headers)
+    return _Download(pump, first, MEDIA_TYPES[file], _saved_as(f"{name}-{file}"))
 
 
-async def paper_download(service: Service, name: str) -> Response:
-    """The files for a manuscript."""
-    paper = await service.reports.paper(name)
-    headers = {"Content-Disposition": f'attachment; filename="{name}-paper.zip"'}
-    return Response(paper, headers=headers, media_type="application/zip")
+def attachment(filename: str, content: str | bytes, media_type: str) -> Response:
+    """A file for the browser to save."""
+    return Response(content, headers=_saved_as(filename), media_type=media_type)
 
 
 def report_page(html: str) -> Response:
     """The report, allowed to run no script and to load nothing."""
     return HTMLResponse(html, headers={"Content-Security-Policy": _REPORT_POLICY})
+
+
+def _saved_as(filename: str) -> dict[str, str]:
+    # A study's name holds nothing that would need quoting here.
+    return {"Content-Disposition": f'attachment; filename="{filename}"'}
+
+
+def _gives(path: str, kind: str, *errors: str, **more: Any) -> Callable[[_Route], _Route]:
+    """Declares a route whose reply has this media type."""
+    responses = replies(*errors, success={kind: {}})
+    return router.get(path, response_class=Response, responses=responses, **more)
 
 
 @router.get("/results", responses=replies(*_REPORT_ERRORS))
@@ -59,31 +69,19 @@ async def results(name: str, service: Admin) -> Response:
     return Response(await service.reports.results(name), media_type="application/json")
 
 
-@router.get(
-    "/report",
-    response_class=Response,
-    responses=replies(*_REPORT_ERRORS, success={"text/html": {}}),
-)
+@_gives("/report", "text/html", *_REPORT_ERRORS)
 async def report(name: str, service: Admin) -> Response:
     """The report, as one HTML file. Waits while it is being made."""
     return report_page(await service.reports.report(name))
 
 
-@router.get(
-    "/paper.zip",
-    response_class=Response,
-    responses=replies(*_REPORT_ERRORS, success={"application/zip": {}}),
-)
+@_gives("/paper.zip", "application/zip", *_REPORT_ERRORS)
 async def paper(name: str, service: Admin) -> Response:
     """What `armwise analyze --paper` writes, in one zip. Waits while it is being made."""
-    return await paper_download(service, name)
+    return attachment(f"{name}-paper.zip", await service.reports.paper(name), "application/zip")
 
 
-@router.get(
-    "/preregistration",
-    response_class=Response,
-    responses=replies("sealing", "never_opened", success={"text/plain": {}}),
-)
+@_gives("/preregistration", "text/plain", "sealing", "never_opened")
 async def preregistration(name: str, service: Admin) -> Response:
     """The sealed design in prose, under the usual headings of a preregistration."""
     return PlainTextResponse(await service.reports.preregistration(name))
@@ -128,21 +126,12 @@ class _Download(StreamingResponse):
             self._pump.close()
 
 
-def _serving(file: str) -> Callable[[str, Service], Awaitable[Response]]:
+def _add_download(file: str, *errors: str) -> None:
+    @_gives(f"/{file}", MEDIA_TYPES[file], *errors, name=file.replace(".", "_"))
     async def route(name: str, service: Admin) -> Response:
+        """Streamed, from one consistent snapshot."""
         return await download(service, name, file)
 
-    return route
 
-
-for _file, _kind in MEDIA_TYPES.items():
-    router.add_api_route(
-        f"/{_file}",
-        _serving(_file),
-        name=_file.replace(".", "_"),
-        description="Streamed, from one consistent snapshot.",
-        response_class=Response,
-        responses=replies(
-            *(("sealing", "never_opened") if _file == "bundle.zip" else ()), success={_kind: {}}
-        ),
-    )
+for _file in MEDIA_TYPES:
+    _add_download(_file, *(("sealing", "never_opened") if _file == "bundle.zip" else ()))

@@ -11,9 +11,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from experiment_server.api.access import service_of
+from experiment_server.api.access import Admin, service_of
 from experiment_server.api.openapi import replies
-from experiment_server.api.studies import Admin
 from experiment_server.refusal import Refusal
 from experiment_server.studies.records import STATUSES
 from experiment_server.studies.status import Status

@@ -4,10 +4,9 @@ from typing import Any
 
 from fastapi import APIRouter, Request
 
-from experiment_server.api.access import service_of
+from experiment_server.api.access import Admin, service_of
 from experiment_server.api.bodies import read_fields
 from experiment_server.api.openapi import replies
-from experiment_server.api.studies import Admin
 from experiment_server.prolific.drafts import OFFER_FIELDS
 from experiment_server.prolific.recruiter import Recruitment
 

@@ -2,22 +2,21 @@
 
 import re
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Literal
 
-from fastapi import APIRouter, Depends, Request
+from fastapi import APIRouter, Request
 from fastapi.responses import JSONResponse
 
 from experiment_server.api import openapi
-from experiment_server.api.access import admin_service
+from experiment_server.api.access import Admin
 from experiment_server.api.bodies import read_design, read_fields
 from experiment_server.api.openapi import replies, takes
 from experiment_server.refusal import Refusal
-from experiment_server.service import Created, Service
+from experiment_server.service import Created
 from experiment_server.studies import inputs
 from experiment_server.studies.status import Status
 
 router = APIRouter(prefix="/v1/studies", tags=["studies"])
-Admin = Annotated[Service, Depends(admin_service)]
 _LONGEST_LIST = 1_000_000  # bytes
 _NAMES_SOMEBODY = takes("participant", "assignment", example=openapi.BY_ID)
 
@@ -169,7 +168,7 @@ async def exclude(name: str, request: Request, service: Admin) -> Excluded | Mar
     """Have the report show the analysis without them, beside the primary one."""
     fields = await read_fields(request, _LONGEST_LIST)
     if (several := fields.other("participants")) is None:
-        await service.exclude(name, _who(fields), fields.get("reason"))
+        await service.mark(name, _who(fields), inputs.reason(fields.get("reason")))
         return Marked("excluded")
     if not isinstance(several, list) or fields.get("participant") or fields.get("assignment"):
         raise Refusal(
@@ -184,7 +183,7 @@ async def exclude(name: str, request: Request, service: Admin) -> Excluded | Mar
 )
 async def include(name: str, request: Request, service: Admin) -> Marked:
     """Undo an exclusion."""
-    await service.include(name, _who(await read_fields(request)))
+    await service.mark(name, _who(await read_fields(request)), None)
     return Marked("included")
 
 

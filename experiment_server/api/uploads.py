@@ -5,9 +5,9 @@ from typing import Any
 
 from fastapi import APIRouter, Request
 
+from experiment_server.api.access import Admin
 from experiment_server.api.edge import allow_upload
 from experiment_server.api.openapi import replies
-from experiment_server.api.studies import Admin
 from experiment_server.refusal import Refusal
 from experiment_server.service.files import READING_OPTIONS, AssignedRoster, RewardedFile
 

@@ -25,8 +25,7 @@ from experiment_server.jobs import child
 from experiment_server.processes import start_child
 from experiment_server.refusal import Refusal, Unwritable, is_no_room, log_fault, no_room
 from experiment_server.store import catalogue
-from experiment_server.store.access import Store
-from experiment_server.store.writer import Rule
+from experiment_server.store.access import Rule, Store
 from experiment_server.studies import leases, lifecycle
 from experiment_server.studies.records import Ledger
 

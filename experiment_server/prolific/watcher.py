@@ -68,7 +68,7 @@ class Watcher:
                 real = await self._is_real(name, prolific_id, participant, session)
         except (ProlificError, TimeoutError) as error:
             cause = error if isinstance(error, ProlificError) else too_slow()
-            await self._note_failure(name, prolific_id, cause)
+            await self._store.apply(name, partial(_note_failure, prolific_id, cause))
             return "unchecked"
         return "passed" if real else "refused"
 
@@ -149,7 +149,7 @@ class Watcher:
 
     async def _poll_if_due(self, name: str) -> None:
         try:
-            if prolific_id := await self._store.apply(name, claim_poll):
+            if prolific_id := await self._store.apply(name, _claim_poll):
                 await self.poll(name, prolific_id)
         except Refusal:
             pass  # Prolific's failure is in the study's status, and the database's in the log
@@ -162,15 +162,11 @@ class Watcher:
         try:
             found = await self._gateway.submissions(prolific_id, self._children[prolific_id])
         except ProlificError as error:
-            await self._note_failure(name, prolific_id, error)
+            await self._store.apply(name, partial(_note_failure, prolific_id, error))
             return error
-        rule = partial(settle, prolific_id=prolific_id, submissions=found, people=people)
+        rule = partial(_settle, prolific_id=prolific_id, submissions=found, people=people)
         await self._store.apply(name, rule)
         return found
-
-    async def _note_failure(self, name: str, prolific_id: str, error: ProlificError) -> None:
-        note = partial(note_failure, prolific_id=prolific_id, error=error)
-        await self._store.apply(name, note)
 
     def _tidy(self) -> None:
         """Ids stay in memory no longer than they are of use."""
@@ -183,7 +179,7 @@ class Watcher:
                 del self._listings[key]
 
 
-def claim_poll(ledger: Ledger, now: float) -> str | None:
+def _claim_poll(ledger: Ledger, now: float) -> str | None:
     """The id to poll, if a poll is due and could change anything. Nobody else then makes it."""
     study = ledger.study
     if study.prolific_due is None or study.prolific_due > now:
@@ -194,7 +190,7 @@ def claim_poll(ledger: Ledger, now: float) -> str | None:
     return prolific.id if study.pending or prolific.unchecked or prolific.error else None
 
 
-def note_failure(ledger: Ledger, now: float, prolific_id: str, error: ProlificError) -> None:
+def _note_failure(prolific_id: str, error: ProlificError, ledger: Ledger, now: float) -> None:
     """Until a poll succeeds, nobody is checked. Polls slow down, further if Prolific asks."""
     study = ledger.study
     if study.prolific.id != prolific_id:  # linked to another meanwhile
@@ -205,7 +201,7 @@ def note_failure(ledger: Ledger, now: float, prolific_id: str, error: ProlificEr
     study.prolific.error = str(error)
 
 
-def settle(
+def _settle(
     ledger: Ledger,
     now: float,
     prolific_id: str,

@@ -10,7 +10,6 @@ from sqlalchemy import Connection
 
 from analysis.mathematics.sealing.preflight import check_design
 from analysis.records.design import Design
-from analysis.records.design.images import is_image_name
 from analysis.records.errors import Notice
 from experiment_server import exports, keys
 from experiment_server.jobs.scheduler import Scheduler
@@ -20,10 +19,9 @@ from experiment_server.service.files import Files
 from experiment_server.service.reports import Reports
 from experiment_server.settings import Settings
 from experiment_server.store import catalogue, history, images
-from experiment_server.store.access import LONG_PATIENCE, Store
+from experiment_server.store.access import LONG_PATIENCE, Rule, Store
 from experiment_server.store.catalogue import StoredStudy
 from experiment_server.store.sessions import Sessions
-from experiment_server.store.writer import Rule
 from experiment_server.studies import admission, calls, inputs, leases, lifecycle, participation
 from experiment_server.studies.admission import Kept, Standing
 from experiment_server.studies.answers import Answer
@@ -139,14 +137,13 @@ class Service:
         """Show the researcher a refusal among the study's. A wrong key is refused in its place."""
         await self._store.apply(name, partial(calls.count_refusal, refusal=refusal, key=key))
 
-    async def exclude(self, name: str, who: Who, reason: object) -> None:
-        """Have the report show the analysis without somebody, beside the primary one."""
-        why = inputs.reason(reason)
-        await self._store.apply(name, partial(participation.exclude, who=who, reason=why))
+    async def mark(self, name: str, who: Who, reason: str | None) -> None:
+        """Have the report also show the analysis without somebody. None as `reason` undoes that."""
 
-    async def include(self, name: str, who: Who) -> None:
-        """Undo an exclusion."""
-        await self._store.apply(name, partial(participation.exclude, who=who, reason=None))
+        def mark(ledger: Ledger, now: float) -> None:
+            participation.mark(ledger, participation.require(ledger, who), reason, now)
+
+        await self._store.apply(name, mark)
 
     async def forget(self, name: str, who: Who) -> None:
         """Erase somebody's id, covariates, outcomes, answers and reason for exclusion."""
@@ -171,10 +168,7 @@ class Service:
 
     async def image(self, name: str) -> images.Picture:
         """An uploaded image."""
-        found = is_image_name(name) and await self._store.query(lambda db: images.find(db, name))
-        if not found:
-            raise Refusal("not_found", "There is no such image.")
-        return found
+        return await self._store.query(lambda db: images.find(db, name))
 
     async def standing(
         self, name: str, participant: object, secret: str | None, mark: str = ""

@@ -12,7 +12,12 @@ from PIL import Image, ImageSequence, UnidentifiedImageError
 from sqlalchemy import Connection, delete, insert, literal, select
 
 from analysis.records.design import Design
-from analysis.records.design.images import MAX_IMAGE_BYTES, image_name, uploaded_images
+from analysis.records.design.images import (
+    MAX_IMAGE_BYTES,
+    image_name,
+    is_image_name,
+    uploaded_images,
+)
 from experiment_server.refusal import Refusal
 from experiment_server.store.tables import images
 
@@ -67,11 +72,12 @@ def add_upload(connection: Connection, picture: Picture, now: float) -> str:
     return name
 
 
-def find(connection: Connection, name: str) -> Picture | None:
+def find(connection: Connection, name: str) -> Picture:
     """The image of that name, whichever study has it."""
     named = select(images.c.data, images.c.media_type).where(images.c.name == name)
-    row = connection.execute(named.limit(1)).first()
-    return Picture(*row) if row else None
+    if is_image_name(name) and (row := connection.execute(named.limit(1)).first()):
+        return Picture(*row)
+    raise Refusal("not_found", "There is no such image.")
 
 
 def missing(connection: Connection, design: Design) -> list[str]:

@@ -198,11 +198,8 @@ def assignment_from(row: Sequence[Any]) -> AssignmentRecord:
     assignment = AssignmentRecord(
         *row[:-3], *(json.loads(text) if text else {} for text in row[-3:])
     )
-    # SQLite's driver gives 0 or 1.
-    assignment.timed_out, assignment.unchecked = (
-        bool(assignment.timed_out),
-        bool(assignment.unchecked),
-    )
+    assignment.timed_out = bool(assignment.timed_out)  # SQLite's driver gives 0 or 1
+    assignment.unchecked = bool(assignment.unchecked)
     return assignment
 
 

@@ -58,7 +58,7 @@ def standing(ledger: Ledger, raw_id: object, secret: str | None, screening_mark:
         inputs.refuse_placeholder("participant", participant, newcomer=True)
     except Refusal as bad_id:
         return replace(newcomer, refusal=bad_id if _opens(study, secret) else _wrong_link())
-    digest = _digest(study, "screened out", participant)
+    digest = study.digest("screened out", participant)
     if matches(screening_mark, digest):
         return Standing(screened_out=True)
     if not _opens(study, secret):
@@ -67,7 +67,7 @@ def standing(ledger: Ledger, raw_id: object, secret: str | None, screening_mark:
         return Standing(screened_out=True)
     if participation.is_barred(ledger, participant):
         return Standing(shut="erased")
-    return replace(newcomer, consent_mark=_digest(study, "agreed", participant))
+    return replace(newcomer, consent_mark=study.digest("agreed", participant))
 
 
 def returning(ledger: Ledger, now: float, token: str, kept: str) -> Standing | None:
@@ -95,7 +95,7 @@ def screen_out(ledger: Ledger, raw_id: object) -> str:
     It is returned for their browser to keep, which gets them their code after closing too.
     """
     study, participant = ledger.study, inputs.participant_id(raw_id)
-    digest = _digest(study, "screened out", participant)
+    digest = study.digest("screened out", participant)
     known = ledger.by_participant(participant) or ledger.is_barred(digest)
     if study.state != "closed" and not known:
         ledger.bar(digest)
@@ -176,7 +176,3 @@ def _wrong_link() -> Refusal:
         "replaced. Copy the whole link from the Connect tab to where you recruit. If that is a "
         "published study on Prolific, whose link can't be changed, link it on the Prolific tab.",
     )
-
-
-def _digest(study: StudyRecord, purpose: str, participant: str) -> str:
-    return hmac.digest(study.seed, f"{purpose}:{participant}".encode(), "sha256").hex()

@@ -1,6 +1,5 @@
 """The rules for one participant: assign, reward, release; afterwards exclude or forget."""
 
-import hmac
 import secrets
 from dataclasses import dataclass, field
 from typing import Literal
@@ -14,7 +13,6 @@ from experiment_server.studies.records import (
     AssignmentRecord,
     AssignmentStatus,
     Ledger,
-    StudyRecord,
     Values,
 )
 
@@ -42,7 +40,7 @@ def assign(
     participant: str,
     now: float,
     covariates: Values | None = None,
-    raw_answers: Values | None = None,
+    given: Values | None = None,
 ) -> Answer:
     """A participant gets one assignment, ever. Asking again returns it and changes nothing."""
     study, design = ledger.study, ledger.design
@@ -55,17 +53,13 @@ def assign(
         return answers.wait(study.state)
     if batches.room(study, design) <= 0:
         return answers.keep_waiting(study, design, now)
-    return answers.assigned(design, enrol(ledger, participant, now, covariates, raw_answers))
+    return answers.assigned(design, enrol(ledger, participant, now, covariates or {}, given or {}))
 
 
 def enrol(
-    ledger: Ledger,
-    participant: str,
-    now: float,
-    covariates: Values | None = None,
-    raw_answers: Values | None = None,
+    ledger: Ledger, participant: str, now: float, covariates: Values, given: Values
 ) -> AssignmentRecord:
-    """Draw the arm of a newcomer for whom there is room."""
+    """Draw the arm of a newcomer for whom there is room. `given` has their answers so far."""
     study, design = ledger.study, ledger.design
     # Under flow, the last batch takes newcomers until the rewards are in.
     flows_on = design.pacing == "flow" and not batches.in_last_batch(study, design)
@@ -81,8 +75,8 @@ def enrol(
         arm=draw_arm(study.seed, position, study.probabilities),
         assigned_at=now,
         expires_at=expires_at,
-        covariates=covariates or {},
-        answers=raw_answers or {},
+        covariates=covariates,
+        answers=given,
     )
     ledger.add(assignment)
     study.counts["pending"][assignment.arm] += 1
@@ -170,13 +164,8 @@ def release(ledger: Ledger, who: Who, now: float) -> AssignmentStatus:
     return assignment.status
 
 
-def exclude(ledger: Ledger, now: float, who: Who, reason: str | None) -> None:
-    """Mark somebody for the analysis, or with None unmark them. The policy goes on seeing them."""
-    mark(ledger, require(ledger, who), reason, now)
-
-
 def mark(ledger: Ledger, assignment: AssignmentRecord, reason: str | None, now: float) -> None:
-    """As `exclude`, for an assignment at hand."""
+    """Exclude somebody from the analysis, or with None include them. The policy still sees them."""
     if assignment.exclusion != reason:
         ledger.study.excluded += (reason is not None) - (assignment.exclusion is not None)
         assignment.exclusion = reason
@@ -195,7 +184,7 @@ def forget(ledger: Ledger, who: Who, now: float) -> None:
     if assignment.participant is not None:
         study.forgotten += 1
         if study.state != "closed":
-            ledger.bar(_digest(study, assignment.participant))
+            ledger.bar(study.digest("forgotten", assignment.participant))
     assignment.outcomes, assignment.answers = {}, {}
     assignment.exclusion = assignment.exclusion and ERASED
     ledger.save(assignment)
@@ -205,7 +194,8 @@ def forget(ledger: Ledger, who: Who, now: float) -> None:
 
 def is_barred(ledger: Ledger, participant: str) -> bool:
     """Whether this id was forgotten."""
-    return ledger.study.forgotten > 0 and ledger.is_barred(_digest(ledger.study, participant))
+    study = ledger.study
+    return study.forgotten > 0 and ledger.is_barred(study.digest("forgotten", participant))
 
 
 def find(ledger: Ledger, who: Who) -> AssignmentRecord | None:
@@ -227,19 +217,14 @@ def require(ledger: Ledger, who: Who) -> AssignmentRecord:
     if assignment := find(ledger, who):
         return assignment
     if who.token is None:
-        raise unknown_participant()
+        raise Refusal(
+            "unknown_participant",
+            "participant: nobody with this id has an assignment in this study. Call assign first, "
+            "with exactly the same id.",
+        )
     raise Refusal(
         "unknown_assignment",
         "assignment: this study gave out no such token. Send the one in assign's reply.",
-    )
-
-
-def unknown_participant() -> Refusal:
-    """The refusal of an id that has no assignment."""
-    return Refusal(
-        "unknown_participant",
-        "participant: nobody with this id has an assignment in this study. Call assign first, "
-        "with exactly the same id.",
     )
 
 
@@ -250,7 +235,3 @@ def _add_values(assignment: AssignmentRecord, response: Response) -> bool:
     assignment.outcomes = response.outcomes | assignment.outcomes
     assignment.answers = response.answers | assignment.answers
     return len(assignment.outcomes) + len(assignment.answers) > before
-
-
-def _digest(study: StudyRecord, participant: str) -> str:
-    return hmac.digest(study.seed, f"forgotten:{participant}".encode(), "sha256").hex()

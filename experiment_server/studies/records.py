@@ -1,5 +1,6 @@
 """What the rules read and write. Times are seconds since 1970, UTC."""
 
+import hmac
 import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -141,6 +142,10 @@ class StudyRecord:
         """For each arm, the rewards that the policy may use."""
         rewarded = self.counts["rewarded"]
         return [*map(operator.sub, rewarded, self.held)] if self.held else rewarded
+
+    def digest(self, purpose: str, participant: str) -> str:
+        """Stands for an id without giving it away, in this study and for this purpose alone."""
+        return hmac.digest(self.seed, f"{purpose}:{participant}".encode(), "sha256").hex()
 
 
 @dataclass(slots=True)

@@ -161,7 +161,7 @@ def assign(ledger: Ledger, table: CleanRows[Values], now: float) -> Roster:
         _require_room(ledger, new)
     for participant, covariates in table.items():
         if participant not in found and participant not in gone:
-            found[participant] = participation.enrol(ledger, participant, now, covariates)
+            found[participant] = participation.enrol(ledger, participant, now, covariates, {})
     warnings = table.warnings + _left_out(ledger, table, gone)
     return Roster(ledger.design, [*map(found.get, table)], new, warnings)
 

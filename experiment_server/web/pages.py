@@ -97,6 +97,14 @@ def see_other(path: str) -> RedirectResponse:
     return RedirectResponse(path, 303)
 
 
+def set_cookie(
+    request: Request, response: Response, name: str, value: str, seconds: int, **options: Any
+) -> Response:
+    """The response, with a cookie that no script can read, and that keeps to HTTPS if it can."""
+    response.set_cookie(name, value, seconds, secure=is_https(request), httponly=True, **options)
+    return response
+
+
 def http_status(refusal: Refusal) -> int:
     """The status that the API gives for the same refusal."""
     return STATUS[refusal.code]

@@ -19,7 +19,7 @@ from experiment_server.web.dashboard.sessions import (
 )
 from experiment_server.web.hosted.link import has_place
 from experiment_server.web.hosted.preview import for_researcher
-from experiment_server.web.pages import http_status, is_https, public_address, see_other
+from experiment_server.web.pages import http_status, public_address, see_other, set_cookie
 
 # Only a key's hash is stored. This cookie carries a new key across one redirect, so that
 # reloading the page which shows it doesn't replace it again.
@@ -31,17 +31,8 @@ router = dashboard_router()
 
 def show_key_once(request: Request, name: str, key: str) -> Response:
     """A redirect to the connect tab, which will show `key`."""
-    response = see_other(_path(name))
-    response.set_cookie(
-        _KEY_COOKIE,
-        key,
-        max_age=_KEY_SECONDS,
-        path=_path(name),
-        secure=is_https(request),
-        httponly=True,
-        samesite="strict",
-    )
-    return response
+    redirect, scope = see_other(_path(name)), {"path": _path(name), "samesite": "strict"}
+    return set_cookie(request, redirect, _KEY_COOKIE, key, _KEY_SECONDS, **scope)
 
 
 @router.get("/studies/{name}/connect")
@@ -62,7 +53,7 @@ async def preview_call(name: str, visit: Researcher) -> Response:
 
 @router.get("/studies/{name}/key")
 async def confirm_new_key(name: str, visit: Researcher) -> Response:
-    return visit.page("confirm", study=await visit.service.status(name), verb="key")
+    return await visit.study_page("confirm", verb="key")
 
 
 @router.post("/studies/{name}/key")
@@ -88,8 +79,7 @@ async def preview_page(name: str, visit: Researcher) -> Response:
 @router.api_route("/studies/{name}/link", methods=["GET", "POST"])
 async def replace_link(name: str, visit: Researcher) -> Response:
     """Replace the hosted page's link, unless a study on Prolific is bound to it."""
-    service, study = visit.service, await visit.service.status(name)
-    is_sent = visit.request.method == "POST"
+    service, is_sent = visit.service, visit.request.method == "POST"
     try:
         if is_sent:
             await service.replace_link_secret(name)
@@ -97,8 +87,8 @@ async def replace_link(name: str, visit: Researcher) -> Response:
         draft = await service.prolific.draft_with_link(name)
     except Refusal as refusal:
         status = http_status(refusal) if is_sent else 200
-        return visit.page("link", status, study=study, obstacle=str(refusal))
-    return visit.page("link", study=study, obstacle="", has_draft=draft is not None)
+        return await visit.study_page("link", status, obstacle=str(refusal))
+    return await visit.study_page("link", obstacle="", has_draft=draft is not None)
 
 
 async def _connect_page(visit: Visit, name: str, key: str | None, reply: str = "") -> Response:

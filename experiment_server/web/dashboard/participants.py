@@ -50,32 +50,27 @@ async def exclude_several(name: str, visit: Researcher) -> Response:
     else:
         people = [*dict.fromkeys(filter(None, map(str.strip, re.split("[\n\t]", typed))))]
         try:
-            kept = await _exclude(visit, name, people)
+            if not people:
+                raise Refusal("missing_participant", "Give at least one participant id.")
+            kept = await visit.service.files.exclude(name, fields.get("reason"), people)
             return see_other(f"/studies/{name}/participants?excluded={len(people)}&kept={kept}")
         except RefusedRows as refusal:
             errors = [(people[bad.row - 1][:100], bad.message) for bad in refusal.rows]
             errors += [("", f"And {refusal.unlisted:,} more.")] * bool(refusal.unlisted)
         except Refusal as refusal:
             errors = [("", str(refusal))]
-    return visit.page(
-        "exclude",
-        422 if errors else 200,
-        study=await visit.service.status(name),
-        participants=typed,
-        reason=fields.get("reason", ""),
-        errors=errors,
-    )
+    sent = {"participants": typed, "reason": fields.get("reason", "")}
+    return await visit.study_page("exclude", 422 if errors else 200, errors=errors, **sent)
 
 
 @router.get("/studies/{name}/participants/{token}")
 async def person_page(name: str, token: str, visit: Researcher) -> Response:
-    study, design = await visit.service.status(name), await visit.service.design(name)
-    return visit.page("person", study=study, design=design, row=await _row(visit, name, token))
+    return await visit.study_page("person", row=await _row(visit, name, token))
 
 
 @router.get("/studies/{name}/participants/{token}/{verb}")
 async def confirm_change(name: str, token: str, verb: str, visit: Researcher) -> Response:
-    return await _question(visit, name, await _row(visit, name, token, verb), verb)
+    return await _question(visit, await _row(visit, name, token, verb), verb)
 
 
 @router.post("/studies/{name}/participants/{token}/{verb}")
@@ -85,14 +80,14 @@ async def change(name: str, token: str, verb: str, visit: Researcher) -> Respons
     if verb == "forget":
         await service.forget(name, who)
     elif verb == "include":
-        await service.include(name, who)
+        await service.mark(name, who, None)
     elif verb == "release":
         await service.release(name, Call(assignment=token))
     else:
         try:
-            await service.exclude(name, who, visit.fields.get("reason"))
+            await service.mark(name, who, inputs.reason(visit.fields.get("reason")))
         except Refusal as refusal:
-            return await _question(visit, name, row, verb, http_status(refusal), str(refusal))
+            return await _question(visit, row, verb, http_status(refusal), str(refusal))
     return see_other(f"/studies/{name}/participants")
 
 
@@ -107,12 +102,6 @@ async def _ticked(visit: Visit, name: str) -> list[str]:
     named = [inputs.who(token, None) for token in tokens]
     rows = await asyncio.gather(*(visit.service.assignment(name, who) for who in named))
     return [row.participant for row in rows if row and row.participant]
-
-
-async def _exclude(visit: Visit, name: str, people: list[str]) -> int:
-    if not people:
-        raise Refusal("missing_participant", "Give at least one participant id.")
-    return await visit.service.files.exclude(name, visit.fields.get("reason"), people)
 
 
 async def _find(visit: Visit, name: str, participant: str) -> list[AssignmentRecord]:
@@ -133,15 +122,7 @@ async def _row(visit: Visit, name: str, token: str, verb: str | None = None) -> 
 
 
 async def _question(
-    visit: Visit, name: str, row: AssignmentRecord, verb: str, status: int = 200, error: str = ""
+    visit: Visit, row: AssignmentRecord, verb: str, status: int = 200, error: str = ""
 ) -> Response:
-    return visit.page(
-        "participant",
-        status,
-        study=await visit.service.status(name),
-        design=await visit.service.design(name),
-        row=row,
-        verb=verb,
-        reason=visit.fields.get("reason", ""),
-        error=error,
-    )
+    asked = {"row": row, "verb": verb, "reason": visit.fields.get("reason", "")}
+    return await visit.study_page("participant", status, error=error, **asked)

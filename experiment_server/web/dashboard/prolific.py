@@ -4,6 +4,7 @@ from fastapi import Response
 
 from analysis.files.logs.export import csv_table_chunks
 from analysis.files.logs.spelling import escape
+from experiment_server.api.downloads import attachment
 from experiment_server.prolific import drafts
 from experiment_server.prolific.recruiter import NEWS, Recruitment
 from experiment_server.refusal import Refusal
@@ -58,8 +59,7 @@ async def download_people(name: str, visit: Researcher) -> Response:
     )
     # Participants type their code themselves, and could make it a formula.
     table = csv_table_chunks(header, ([escape(cell or "") for cell in row] for row in rows))
-    headers = {"Content-Disposition": f'attachment; filename="{name}-prolific.csv"'}
-    return Response(b"".join(table), headers=headers, media_type="text/csv")
+    return attachment(f"{name}-prolific.csv", b"".join(table), "text/csv")
 
 
 async def _page(visit: Visit, name: str, status: int = 200, error: str = "") -> Response:

@@ -32,6 +32,7 @@ from experiment_server.web.pages import (
     public_address,
     render,
     see_other,
+    set_cookie,
 )
 
 COOKIE = "armwise_session"
@@ -57,6 +58,12 @@ class Visit:
 
     def page(self, name: str, http_status: int = 200, /, **values: Any) -> Response:
         return render(f"dashboard/{name}.html", http_status, csrf=self.csrf, **values)
+
+    async def study_page(self, name: str, http_status: int = 200, /, **values: Any) -> Response:
+        """A page about the study in the address, with its status as `study` and its `design`."""
+        study = self.request.path_params["name"]
+        status, design = await self.service.status(study), await self.service.design(study)
+        return self.page(name, http_status, study=status, design=design, **values)
 
 
 def derive(request: Request, purpose: str, cookie: str) -> str:
@@ -136,15 +143,7 @@ async def log_in(request: Request) -> Response:
     await service.sessions.open(digest, time.time() + SESSION_SECONDS)
     is_own_path = re.fullmatch(r"(/[A-Za-z0-9][A-Za-z0-9_.-]*)+(\?[!-~]*)?", wanted)
     response = see_other(wanted if is_own_path else "/")
-    response.set_cookie(
-        COOKIE,
-        cookie,
-        max_age=SESSION_SECONDS,
-        secure=is_https(request),
-        httponly=True,
-        samesite="lax",
-    )
-    return response
+    return set_cookie(request, response, COOKIE, cookie, SESSION_SECONDS)
 
 
 @router.post("/logout")

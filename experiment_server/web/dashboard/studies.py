@@ -12,7 +12,7 @@ from fastapi import Response
 from analysis.presentation.layout.formats import count
 from analysis.presentation.layout.html import with_preface
 from analysis.records.design import Design, design_to_toml
-from experiment_server.api.downloads import download, paper_download, report_page
+from experiment_server.api.downloads import attachment, download, report_page
 from experiment_server.refusal import Refusal
 from experiment_server.service import Service
 from experiment_server.web.dashboard.sessions import Researcher, Visit, dashboard_router
@@ -45,8 +45,7 @@ async def live_page(name: str, visit: Researcher) -> Response:
 
 @router.get("/studies/{name}/design")
 async def design_page(name: str, visit: Researcher) -> Response:
-    study, design = await visit.service.status(name), await visit.service.design(name)
-    return visit.page("design", study=study, design=design, toml=design_to_toml(design))
+    return await visit.study_page("design", toml=design_to_toml(await visit.service.design(name)))
 
 
 @router.get("/studies/{name}/report")
@@ -66,25 +65,23 @@ async def study_file(name: str, file: str, visit: Researcher) -> Response:
     if file == "design.toml":
         return design_file(await service.design(name))
     if file == "results.json":
-        return _attachment(
-            f"{name}-{file}", await service.reports.results(name), "application/json"
-        )
+        return attachment(f"{name}-{file}", await service.reports.results(name), "application/json")
     if file == "report.html":
-        return _attachment(f"{name}-{file}", await service.reports.report(name), "text/html")
+        return attachment(f"{name}-{file}", await service.reports.report(name), "text/html")
     if file == "paper.zip":
-        return await paper_download(service, name)
+        return attachment(f"{name}-{file}", await service.reports.paper(name), "application/zip")
     return await download(service, name, file)
 
 
 def design_file(design: Design) -> Response:
     """The design's TOML as a download."""
-    return _attachment(f"{design.name}.toml", design_to_toml(design), "application/toml")
+    return attachment(f"{design.name}.toml", design_to_toml(design), "application/toml")
 
 
 def _add_control(verb: str, change: Callable[[Service, str], Awaitable[object]]) -> None:
     @router.get(f"/studies/{{name}}/{verb}")
     async def ask(name: str, visit: Researcher) -> Response:
-        return visit.page("confirm", study=await visit.service.status(name), verb=verb)
+        return await visit.study_page("confirm", verb=verb)
 
     @router.post(f"/studies/{{name}}/{verb}")
     async def act(name: str, visit: Researcher) -> Response:
@@ -190,24 +187,12 @@ def _document(html: str, back: str) -> Response:
     return response
 
 
-def _attachment(filename: str, text: str | bytes, media_type: str) -> Response:
-    # A study's name holds nothing that would need quoting here.
-    headers = {"Content-Disposition": f'attachment; filename="{filename}"'}
-    return Response(text, headers=headers, media_type=media_type)
-
-
 async def _question(visit: Visit, name: str, page: str, error: str = "") -> Response:
-    study, design = await visit.service.status(name), await visit.service.design(name)
+    study = await visit.service.status(name)
     in_last_wave = study.batch == study.batches - 1 and study.in_batch > 0
-    return visit.page(
-        page,
-        422 if error else 200,
-        study=study,
-        design=design,
-        early=not in_last_wave if study.pacing == "waves" else study.rewarded < study.target,
-        typed=visit.fields,
-        error=error,
-    )
+    early = not in_last_wave if study.pacing == "waves" else study.rewarded < study.target
+    status = 422 if error else 200
+    return await visit.study_page(page, status, early=early, typed=visit.fields, error=error)
 
 
 def _round_step(least: float) -> int:

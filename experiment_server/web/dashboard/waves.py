@@ -18,7 +18,7 @@ router = dashboard_router()
 
 @router.get("/studies/{name}/waves")
 async def waves_page(name: str, visit: Researcher) -> Response:
-    return await _page(visit, name)
+    return await _page(visit)
 
 
 @router.post("/studies/{name}/waves")
@@ -31,16 +31,16 @@ async def act(name: str, visit: Researcher) -> Response:
             # In the page itself, since the server keeps no roster: it may hold names and addresses.
             address = f"data:application/octet-stream;base64,{assigned.file}"
             filename = f"{PurePath(upload.name).stem}-assigned.{'xlsx' if xlsx else 'csv'}"
-            return await _page(visit, name, done=assigned, download=(filename, address))
+            return await _page(visit, done=assigned, download=(filename, address))
         if fields.get("step") == "rewards":
             rewarded = await service.files.reward(name, _upload(visit).data, fields)
-            return await _page(visit, name, done=rewarded)
+            return await _page(visit, done=rewarded)
         if fields.get("step") == "next" and (after := fields.get("after", "")[:9]).isdecimal():
             await service.next(name, after=int(after))
     except Refusal as refusal:
         bad = refusal if isinstance(refusal, RefusedRows) else None
         error = str(refusal).partition("\n")[0] if bad else str(refusal)
-        return await _page(visit, name, http_status(refusal), error=error, bad=bad)
+        return await _page(visit, http_status(refusal), error=error, bad=bad)
     return see_other(f"/studies/{name}/waves")
 
 
@@ -50,8 +50,7 @@ def _upload(visit: Visit) -> Upload:
     return visit.files["file"]
 
 
-async def _page(visit: Visit, name: str, status: int = 200, **outcome: Any) -> Response:
-    study, design = await visit.service.status(name), await visit.service.design(name)
+async def _page(visit: Visit, status: int = 200, **outcome: Any) -> Response:
     values = {"done": None, "download": None, "error": "", "bad": None, **outcome}
     values |= {"reading_fields": READING_FIELDS, "most_rows": visit.service.files.most_rows}
-    return visit.page("waves", status, study=study, design=design, fields=visit.fields, **values)
+    return await visit.study_page("waves", status, fields=visit.fields, **values)

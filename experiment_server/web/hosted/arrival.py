@@ -24,7 +24,7 @@ from experiment_server.studies.calls import Call
 from experiment_server.web.hosted.link import Link, read_link
 from experiment_server.web.hosted.screens import AGREED, IMAGE_SEEN, VISITOR, Screens
 from experiment_server.web.hosted.sheets import Sheet, read_sheet
-from experiment_server.web.pages import is_https, see_other
+from experiment_server.web.pages import see_other, set_cookie
 
 _FIRST_STEPS = ("start", "decline", "declined", "look")
 Cookie = Literal["visitor", "away", "screened"]
@@ -163,15 +163,8 @@ def recall_cookie(request: Request, cookie: Cookie) -> str:
 
 def keep_cookie(request: Request, response: Response, cookie: Cookie, value: str) -> Response:
     """The response, with the cookie set for this study's pages alone."""
-    response.set_cookie(
-        f"armwise_{cookie}",
-        value,
-        max_age=_COOKIE_SECONDS,
-        path=f"/p/{request.path_params['name']}",
-        secure=is_https(request),
-        httponly=True,
-    )
-    return response
+    path = f"/p/{request.path_params['name']}"
+    return set_cookie(request, response, f"armwise_{cookie}", value, _COOKIE_SECONDS, path=path)
 
 
 def _visitor(request: Request, fields: Mapping[str, str]) -> str:

@@ -36,13 +36,9 @@ class Link:
         return self.mturk_assignment == _MTURK_PREVIEW
 
     @property
-    def is_mturk_sandbox(self) -> bool:
-        return self.mturk_host == _MTURK_SANDBOX
-
-    @property
     def pretends(self) -> bool:
         """Whether the visit is only a look, which takes no place."""
-        return self.is_mturk_preview or self.is_mturk_sandbox
+        return self.is_mturk_preview or self.mturk_host == _MTURK_SANDBOX
 
     @property
     def mturk_submit(self) -> str | None:

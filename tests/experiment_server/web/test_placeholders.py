@@ -35,7 +35,7 @@ def test_an_unfilled_placeholder_is_refused_before_consent(study, participant):
 def test_whoever_holds_a_place_under_such_an_id_can_still_answer(server_without_jobs):
     study = server_without_jobs.open_study(name="enrolled-earlier")
     server_without_jobs.store.writer.apply(
-        study.name, lambda ledger, now: participation.enrol(ledger, "[abc]", now)
+        study.name, lambda ledger, now: participation.enrol(ledger, "[abc]", now, {}, {})
     ).result()
     assert study.assign("[abc]")["status"] == "assigned"
     study.reward("[abc]", 5)
