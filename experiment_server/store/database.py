@@ -36,6 +36,7 @@ from experiment_server.refusal import no_room, read_only, unavailable
 from experiment_server.store.migrations import migrate
 
 logger = logging.getLogger("armwise")
+_DECODE = json.JSONDecoder().raw_decode  # json.loads, without its search for spaces at either end
 _OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 # SQLite's names and PostgreSQL's SQLSTATEs. A quota shows as an I/O error.
 _READ_ONLY = ("SQLITE_READONLY", "25006")
@@ -272,7 +273,7 @@ class Prepared:
         row = list(found)
         for at in self._json_out:
             if isinstance(row[at], str):  # psycopg has parsed it already, SQLite not
-                row[at] = json.loads(row[at])
+                row[at] = _DECODE(row[at])[0]
         return row
 
 

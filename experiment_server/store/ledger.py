@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from functools import lru_cache
+from operator import attrgetter
 from typing import Any
 
 from sqlalchemy import Connection, Executable, bindparam, delete, func, insert, select, update
@@ -21,6 +22,7 @@ from experiment_server.store.tables import (
 )
 from experiment_server.studies.records import AssignmentRecord, BatchRecord, StudyRecord
 
+_STUDY_VALUES = attrgetter(*STUDY_FIELDS)
 _FIELDS = tuple(field.name for field in fields(AssignmentRecord))
 _VALUES = ("covariates", "outcomes", "answers")  # the last three fields
 _SETTLED = (
@@ -219,12 +221,11 @@ def _save_study(*names: str) -> Prepared:
 
 def _columns(study: StudyRecord) -> dict[str, Any]:
     """The study's fields, sharing nothing that the rules change in place."""
-    return {
-        **{name: getattr(study, name) for name in STUDY_FIELDS},
-        **{name: vars(getattr(study, name)).copy() for name in RECORDS},
-        "counts": {status: list(counts) for status, counts in study.counts.items()},
-        "reward_sums": list(study.reward_sums),
-        "held": list(study.held),
-        "refusals": {**vars(study.refusals), "counts": dict(study.refusals.counts)},
-        "probabilities": list(study.probabilities),
-    }
+    columns = dict(zip(STUDY_FIELDS, _STUDY_VALUES(study), strict=True))
+    for name in RECORDS:
+        columns[name] = vars(columns[name]).copy()
+    for name in ("reward_sums", "held", "probabilities"):
+        columns[name] = columns[name].copy()
+    columns["counts"] = {status: counts.copy() for status, counts in study.counts.items()}
+    columns["refusals"]["counts"] = study.refusals.counts.copy()
+    return columns
