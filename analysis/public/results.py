@@ -10,7 +10,8 @@ import pandas as pd
 from pydantic import TypeAdapter
 
 from analysis.files.bundles.verification import Verification, check_bundle, is_bundle, read_bundle
-from analysis.files.logs.reader import ReadOptions, read_log
+from analysis.files.logs.options import ReadOptions
+from analysis.files.logs.reader import read_log
 from analysis.files.logs.sources.files import File, Source, load_bytes
 from analysis.mathematics.inference.pipeline import analyze_log
 from analysis.mathematics.inference.results import Decision, Results

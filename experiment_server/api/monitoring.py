@@ -11,9 +11,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from experiment_server.api.access import service_of
+from experiment_server.api.access import Admin, service_of
 from experiment_server.api.openapi import replies
-from experiment_server.api.studies import Admin
 from experiment_server.refusal import Refusal
 from experiment_server.studies.records import STATUSES
 from experiment_server.studies.status import Status
@@ -49,7 +48,7 @@ def _series(route: str, status: int) -> tuple[Counter, Histogram]:
 @router.get("/healthz", responses={503: replies()[503]}, openapi_extra={"security": []})
 async def health(request: Request) -> dict[str, str]:
     """Whether the server can read and write its database. It needs no key."""
-    await service_of(request).ping()
+    await service_of(request).sessions.check_health()
     return {"status": "ok"}
 
 
@@ -59,14 +58,14 @@ async def metrics(service: Admin) -> Response:
     studies, up = list[Status](), False
     with suppress(Refusal):  # an outage is when the other metrics matter most
         studies = await service.studies()
-        await service.ping()
+        await service.sessions.check_health()
         up = True
     requests = MultiProcessCollector(None) if SHARED_FOLDER in os.environ else _OWN  # type: ignore[no-untyped-call]
-    text = generate_latest(requests) + generate_latest(_Studies(studies, up))
+    text = generate_latest(requests) + generate_latest(_StudyMetrics(studies, up))
     return Response(text, media_type="text/plain; version=0.0.4")
 
 
-class _Studies(Collector):
+class _StudyMetrics(Collector):
     """From the database, so the same whichever process is asked."""
 
     def __init__(self, studies: Sequence[Status], up: bool) -> None:

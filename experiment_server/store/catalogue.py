@@ -1,8 +1,8 @@
 """Whole studies: adding one, finding one, and listing them."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
-from typing import Any
+from dataclasses import asdict, dataclass, fields, is_dataclass
+from typing import Any, Literal
 
 from sqlalchemy import Connection, bindparam, exc, insert, select, update
 
@@ -12,11 +12,15 @@ from analysis.records.design.parsing import restore_design
 from analysis.records.errors import Notice
 from experiment_server.refusal import Refusal
 from experiment_server.store import images
-from experiment_server.store.prepared import Prepared
+from experiment_server.store.database import Prepared
 from experiment_server.store.tables import designs, studies
-from experiment_server.studies.records import Study
+from experiment_server.studies.records import StudyRecord
 
-STUDY_FIELDS = tuple(field.name for field in fields(Study))
+Deadline = Literal["next_expiry", "job_due", "prolific_due"]
+
+STUDY_FIELDS = tuple(field.name for field in fields(StudyRecord))
+RECORDS: dict[str, Any] = {f.name: f.type for f in fields(StudyRecord) if is_dataclass(f.type)}
+"""The study's last fields, each stored as a JSON object."""
 _ALL = select(studies.c.id, *(studies.c[name] for name in STUDY_FIELDS))
 _NAMED = _ALL.where(studies.c.name == bindparam("name"))
 _ONE = Prepared(_NAMED)
@@ -25,11 +29,11 @@ _CACHED_DESIGNS = 1000
 
 
 @dataclass(frozen=True)
-class Entry:
+class StoredStudy:
     """A study as it is stored."""
 
     id: int
-    study: Study
+    study: StudyRecord
     design: Design
     warnings: Sequence[Notice]
 
@@ -40,7 +44,7 @@ class Catalogue:
     def __init__(self) -> None:
         self._designs: dict[bytes, tuple[Design, tuple[Notice, ...]]] = {}
 
-    def find(self, connection: Connection, name: str, *, lock: bool = False) -> Entry:
+    def find(self, connection: Connection, name: str, *, lock: bool = False) -> StoredStudy:
         """The study of that name; with `lock`, nobody else changes it until the commit."""
         # PostgreSQL would take NUL in a query for an error of ours.
         possible = len(name) <= MAX_NAME_LENGTH and name.isascii() and name.isprintable()
@@ -49,13 +53,15 @@ class Catalogue:
             raise unknown_study(name)
         return self._entry(connection, row)
 
-    def everything(self, connection: Connection) -> list[Entry]:
+    def everything(self, connection: Connection) -> list[StoredStudy]:
         """Every study, newest first."""
         rows = connection.execute(_ALL.order_by(studies.c.id.desc())).all()
         return [self._entry(connection, row) for row in rows]
 
-    def _entry(self, connection: Connection, row: Sequence[Any]) -> Entry:
-        study_id, study = row[0], Study(*row[1:])
+    def _entry(self, connection: Connection, row: Sequence[Any]) -> StoredStudy:
+        study_id, plain, packed = row[0], row[1 : -len(RECORDS)], row[-len(RECORDS) :]
+        records = [kind(**stored) for kind, stored in zip(RECORDS.values(), packed, strict=True)]
+        study = StudyRecord(*plain, *records)
         # By seed, which unlike a name or an id is never reused, even in a restored database.
         known = self._designs.get(study.seed)
         if known is None:
@@ -64,7 +70,7 @@ class Catalogue:
             if len(self._designs) >= _CACHED_DESIGNS:
                 self._designs.clear()
             self._designs[study.seed] = known
-        return Entry(study_id, study, *known)
+        return StoredStudy(study_id, study, *known)
 
 
 def unknown_study(name: str) -> Refusal:
@@ -77,7 +83,7 @@ def unknown_study(name: str) -> Refusal:
 
 
 def add_study(
-    connection: Connection, study: Study, design: Design, warnings: Sequence[Notice]
+    connection: Connection, study: StudyRecord, design: Design, warnings: Sequence[Notice]
 ) -> None:
     """Store a new study, unless its name is taken."""
     try:
@@ -95,23 +101,15 @@ def add_study(
     images.attach(connection, study_id, design)
 
 
-def with_expiries_due(connection: Connection, now: float) -> Sequence[str]:
-    """The studies in which an assignment may have timed out."""
-    return connection.scalars(select(studies.c.name).where(studies.c.next_expiry <= now)).all()
-
-
-def with_jobs_due(connection: Connection, now: float) -> Sequence[str]:
-    """The studies whose seal or report is free to be taken on, longest waiting first."""
-    due = select(studies.c.name).where(studies.c.job_due <= now).order_by(studies.c.job_due)
-    return connection.scalars(due).all()
-
-
-def with_polls_due(connection: Connection, now: float) -> Sequence[str]:
-    """The studies for which it is time to ask Prolific."""
-    return connection.scalars(select(studies.c.name).where(studies.c.prolific_due <= now)).all()
+def due(connection: Connection, deadline: Deadline, now: float) -> Sequence[str]:
+    """The studies in which this deadline has passed, longest waiting first."""
+    passed = select(studies.c.name).where(studies.c[deadline] <= now)
+    return connection.scalars(passed.order_by(studies.c[deadline])).all()
 
 
 def void_leases(connection: Connection, now: float) -> None:
     """Make every job due, for a server that knows that it is the only one."""
-    owing = studies.c.job_due.is_not(None)
-    connection.execute(update(studies).where(owing).values(job_due=now, job_lease=None))
+    owing = select(studies.c.id, studies.c.job).where(studies.c.job_due.is_not(None))
+    for study_id, job in connection.execute(owing).all():
+        freed = {"job_due": now, "job": job | {"lease": None}}
+        connection.execute(update(studies).where(studies.c.id == study_id), freed)

@@ -1,16 +1,15 @@
 """The hosted page's rules: who gets in, whose answers are kept, and who has backed out."""
 
 import hmac
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
 from analysis.records.design import Design
 from experiment_server.refusal import Refusal
-from experiment_server.studies import calls, inputs, lifecycle, participation, variables, waiting
+from experiment_server.studies import answers, calls, inputs, lifecycle, participation
 from experiment_server.studies.inputs import Who
 from experiment_server.studies.participation import Response
-from experiment_server.studies.records import Assignment, Ledger, Study
+from experiment_server.studies.records import AssignmentRecord, Ledger, StudyRecord
 
 WITHDREW = "withdrew consent"
 """The reason for excluding somebody who declined after they had been enrolled."""
@@ -50,7 +49,7 @@ def standing(ledger: Ledger, raw_id: object, secret: str | None, screening_mark:
     newcomer = Standing(
         shut=_shut(study, design),
         paused=study.state == "paused",
-        needs_dropout=waiting.needs_dropout(study, design),
+        needs_dropout=answers.needs_dropout(study, design),
     )
     try:
         participant = inputs.participant_id(raw_id)
@@ -59,7 +58,7 @@ def standing(ledger: Ledger, raw_id: object, secret: str | None, screening_mark:
         inputs.refuse_placeholder("participant", participant, newcomer=True)
     except Refusal as bad_id:
         return replace(newcomer, refusal=bad_id if _opens(study, secret) else _wrong_link())
-    digest = _digest(study, "screened out", participant)
+    digest = study.digest("screened out", participant)
     if matches(screening_mark, digest):
         return Standing(screened_out=True)
     if not _opens(study, secret):
@@ -68,10 +67,10 @@ def standing(ledger: Ledger, raw_id: object, secret: str | None, screening_mark:
         return Standing(screened_out=True)
     if participation.is_barred(ledger, participant):
         return Standing(shut="erased")
-    return replace(newcomer, consent_mark=_digest(study, "agreed", participant))
+    return replace(newcomer, consent_mark=study.digest("agreed", participant))
 
 
-def returning(ledger: Ledger, token: str, kept_token: str, now: float) -> Standing | None:
+def returning(ledger: Ledger, now: float, token: str, kept: str) -> Standing | None:
     """Who is back from an outside survey, going by its token or else by their browser's.
 
     A survey that doesn't give the token back is counted either way, for the researcher to mend.
@@ -85,9 +84,8 @@ def returning(ledger: Ledger, token: str, kept_token: str, now: float) -> Standi
             )
         return _placed(ledger, participation.require(ledger, inputs.who(token, None)))
     except Refusal as refusal:
-        with suppress(Refusal):
-            calls.turn_away(ledger.study, calls.Call(), refusal, now)
-    assignment = ledger.by_token(kept_token) if kept_token else None
+        calls.count_refusal(ledger, now, refusal)
+    assignment = ledger.by_token(kept) if kept else None
     return _placed(ledger, assignment) if assignment else None
 
 
@@ -97,7 +95,7 @@ def screen_out(ledger: Ledger, raw_id: object) -> str:
     It is returned for their browser to keep, which gets them their code after closing too.
     """
     study, participant = ledger.study, inputs.participant_id(raw_id)
-    digest = _digest(study, "screened out", participant)
+    digest = study.digest("screened out", participant)
     known = ledger.by_participant(participant) or ledger.is_barred(digest)
     if study.state != "closed" and not known:
         ledger.bar(digest)
@@ -105,14 +103,14 @@ def screen_out(ledger: Ledger, raw_id: object) -> str:
     return digest
 
 
-def hand_in(ledger: Ledger, token: str, sent: Response, now: float) -> Kept:
+def hand_in(ledger: Ledger, now: float, token: str, sent: Response) -> Kept:
     """The first answers stand, whole. Later ones count as `saved` only if they are the same."""
     design, who = ledger.design, Who(token, None)
     assignment = participation.require(ledger, who)
     if _has_withdrawn(assignment):
         return "withdrawn"
-    outcomes = variables.outcomes(design, sent.outcomes)
-    answers = variables.raw_answers(sent.answers)
+    outcomes = inputs.outcomes(design, sent.outcomes)
+    answers = inputs.raw_answers(sent.answers)
     reward = inputs.reward_value(sent.reward, design)
     if participation.sent_reward(assignment) is None:
         # An outcome that the API sent first stands, and must not cost the rest.
@@ -131,7 +129,7 @@ def hand_in(ledger: Ledger, token: str, sent: Response, now: float) -> Kept:
     return "saved" if same else "answered_before"
 
 
-def withdraw(ledger: Ledger, token: str, now: float) -> None:
+def withdraw(ledger: Ledger, now: float, token: str) -> None:
     """Free their place and mark them. Erasing can't be undone, so it is left to the researcher."""
     who = Who(token, None)
     assignment = participation.require(ledger, who)
@@ -146,7 +144,7 @@ def matches(given: str, secret: str) -> bool:
     return bool(secret) and hmac.compare_digest(given.encode(errors="replace"), secret.encode())
 
 
-def _placed(ledger: Ledger, assignment: Assignment) -> Standing:
+def _placed(ledger: Ledger, assignment: AssignmentRecord) -> Standing:
     return Standing(
         arm=ledger.design.arms[assignment.arm],
         token=assignment.token,
@@ -156,18 +154,18 @@ def _placed(ledger: Ledger, assignment: Assignment) -> Standing:
     )
 
 
-def _has_withdrawn(assignment: Assignment) -> bool:
+def _has_withdrawn(assignment: AssignmentRecord) -> bool:
     return (assignment.exclusion or "").endswith(WITHDREW)
 
 
-def _shut(study: Study, design: Design) -> Shut | None:
+def _shut(study: StudyRecord, design: Design) -> Shut | None:
     if lifecycle.wants_people(study, design):
         return None
     certain = study.rewarded if design.reward.on_timeout is None else study.assigned
     return "full" if certain >= design.participants else "closed"
 
 
-def _opens(study: Study, secret: str | None) -> bool:
+def _opens(study: StudyRecord, secret: str | None) -> bool:
     return study.link_secret is None or matches((secret or "").strip(), study.link_secret)
 
 
@@ -178,7 +176,3 @@ def _wrong_link() -> Refusal:
         "replaced. Copy the whole link from the Connect tab to where you recruit. If that is a "
         "published study on Prolific, whose link can't be changed, link it on the Prolific tab.",
     )
-
-
-def _digest(study: Study, purpose: str, participant: str) -> str:
-    return hmac.digest(study.seed, f"{purpose}:{participant}".encode(), "sha256").hex()

@@ -2,15 +2,15 @@
 
 import secrets
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 from experiment_server import keys
 from experiment_server.refusal import Refusal
-from experiment_server.studies import answers, inputs, participation, variables
+from experiment_server.studies import answers, inputs, participation
 from experiment_server.studies.answers import Answer
 from experiment_server.studies.participation import Response
-from experiment_server.studies.records import Ledger, Study
+from experiment_server.studies.records import Ledger, StudyRecord
 
 _SECONDS_TO_KEEP_A_REFUSAL = 3600.0
 
@@ -27,22 +27,22 @@ class Call:
     preview: object = None
     values: object = None
     """The object of covariates or of outcomes."""
-    fields: variables.Fields = ()
+    fields: inputs.Fields = ()
     """The other fields, among which may be more of them."""
     answers: Mapping[str, object] | None = None
-    exclusion: str | None = None
+    """To the hosted page's questions before assignment."""
 
 
 def assign(ledger: Ledger, call: Call, now: float) -> Answer:
     """A preview's arm is drawn evenly, so that previews say nothing of the probabilities."""
     design = ledger.design
     if _admit(ledger.study, call, now):
-        variables.covariates(design, call.values, call.fields)
+        inputs.covariates(design, call.values, call.fields)
         return answers.preview(design, secrets.choice(design.arms))
     with _counted(ledger.study, now):
         participant = inputs.participant_id(call.participant)
-        covariates = variables.covariates(design, call.values, call.fields)
-        given = variables.raw_answers(call.answers)
+        covariates = inputs.covariates(design, call.values, call.fields)
+        given = inputs.raw_answers(call.answers)
         return participation.assign(ledger, participant, now, covariates, given)
 
 
@@ -64,21 +64,20 @@ def release(ledger: Ledger, call: Call, now: float) -> str:
         return participation.release(ledger, inputs.who(call.assignment, call.participant), now)
 
 
-def turn_away(study: Study, call: Call, refusal: Refusal, now: float) -> None:
-    """Count and raise the refusal of a call whose fields couldn't even be read."""
-    _admit(study, call, now)
-    with _counted(study, now):
+def count_refusal(ledger: Ledger, now: float, refusal: Refusal, key: str | None = None) -> None:
+    """Count the refusal of a call that never reached the rules, once its key has been checked."""
+    _admit(ledger.study, Call(key), now)
+    with suppress(Refusal), _counted(ledger.study, now):
         raise refusal
 
 
 def _response(ledger: Ledger, call: Call, who: inputs.Who | None) -> Response:
-    outcomes = variables.outcomes(ledger.design, call.values, call.fields)
-    given = variables.raw_answers(call.answers)
-    follow_up = (outcomes or given) and (
+    outcomes = inputs.outcomes(ledger.design, call.values, call.fields)
+    follow_up = outcomes and (
         call.reward is None or (call.reward == "" and not _awaits_reward(ledger, who))
     )
     value = None if follow_up else inputs.reward_value(call.reward, ledger.design)
-    return Response(value, outcomes, given, call.exclusion)
+    return Response(value, outcomes)
 
 
 def _awaits_reward(ledger: Ledger, who: inputs.Who | None) -> bool:
@@ -88,7 +87,7 @@ def _awaits_reward(ledger: Ledger, who: inputs.Who | None) -> bool:
     return who is None or participation.require(ledger, who).status == "pending"
 
 
-def _admit(study: Study, call: Call, now: float) -> bool:
+def _admit(study: StudyRecord, call: Call, now: float) -> bool:
     """Check the key, and say whether the call is a preview."""
     with _counted(study, now):
         if call.key is not None and not keys.opens(call.key, study.key_hash):
@@ -102,14 +101,14 @@ def _admit(study: Study, call: Call, now: float) -> bool:
 
 
 @contextmanager
-def _counted(study: Study, now: float) -> Iterator[None]:
+def _counted(study: StudyRecord, now: float) -> Iterator[None]:
     try:
         yield
     except Refusal as refusal:
-        study.refused[refusal.code] = study.refused.get(refusal.code, 0) + 1
+        last, code = study.refusals, refusal.code
+        last.counts[code] = last.counts.get(code, 0) + 1
         # Anybody can send a wrong key, which must not hide what went wrong in the survey.
-        is_recent = now - (study.last_refused_at or 0.0) < _SECONDS_TO_KEEP_A_REFUSAL
-        if refusal.code != "wrong_key" or study.last_refused_code == "wrong_key" or not is_recent:
-            study.last_refused_code, study.last_refused_message = refusal.code, str(refusal)
-            study.last_refused_at = now
+        is_recent = now - (last.at or 0.0) < _SECONDS_TO_KEEP_A_REFUSAL
+        if code != "wrong_key" or last.code == "wrong_key" or not is_recent:
+            last.code, last.message, last.at = code, str(refusal), now
         raise

@@ -1,17 +1,22 @@
-"""The states of a study: sealing → open ⇄ paused → closed."""
+"""The states of a study, sealing → open ⇄ paused → closed, and the rule for stopping early."""
+
+from itertools import takewhile
 
 from analysis.mathematics.sealing.draws import new_seed
+from analysis.mathematics.statistics.betting import follow
 from analysis.records.design import Design
 from experiment_server import keys
 from experiment_server.refusal import Refusal
-from experiment_server.studies import batches, leases, settling, stopping
-from experiment_server.studies.records import STATUSES, Ledger, Study
+from experiment_server.studies import batches, leases
+from experiment_server.studies.records import STATUSES, Ledger, StudyRecord
+
+_FEWEST_ROWS, _MOST_ROWS = 2, 2048
 
 
-def new_study(design: Design, key_hash: str, now: float) -> Study:
+def new_study(design: Design, key_hash: str, now: float) -> StudyRecord:
     """A study with its secret seed, which owes its seal."""
     arms = len(design.arms)
-    return Study(
+    return StudyRecord(
         name=design.name,
         key_hash=key_hash,
         seed=new_seed(),
@@ -33,13 +38,13 @@ def open_sealed(ledger: Ledger, seal: bytes, fingerprint: str, size: float, now:
     leases.clear(study)
 
 
-def pause(study: Study) -> None:
+def pause(study: StudyRecord) -> None:
     """Newcomers wait. Rewards are still accepted, and timeouts still run."""
     _require_running(study, "paused")
     study.state = "paused"
 
 
-def resume(study: Study) -> None:
+def resume(study: StudyRecord) -> None:
     """Newcomers are assigned again."""
     _require_running(study, "resumed")
     study.state = "open"
@@ -88,7 +93,7 @@ def close(ledger: Ledger, now: float, reason: str | None = None) -> None:
     if study.closed_by is None:
         study.closed_by = "plan" if is_complete(study, design) else "hand"
         study.closing_reason = reason if study.closed_by == "hand" else None
-    settling.expire(ledger, now, everyone=True)
+    batches.expire(ledger, now, everyone=True)
     ledger.drop_bars()
     study.state, study.closed_at = "closed", now
     leases.clear(study)
@@ -102,14 +107,14 @@ def delete(ledger: Ledger) -> None:
     ledger.delete()
 
 
-def is_complete(study: Study, design: Design) -> bool:
+def is_complete(study: StudyRecord, design: Design) -> bool:
     """Whether closing now would be as planned: with all N rewards, or in the last wave."""
     if design.pacing == "waves":
         return batches.in_last_batch(study, design) and batches.in_batch(study) > 0
     return study.rewarded >= design.participants
 
 
-def wants_people(study: Study, design: Design) -> bool:
+def wants_people(study: StudyRecord, design: Design) -> bool:
     """Whether a newcomer can get a place, now or later."""
     if study.state == "closed" or study.closed_by is not None:
         return False
@@ -121,7 +126,7 @@ def wants_people(study: Study, design: Design) -> bool:
 def catch_up(ledger: Ledger, now: float) -> None:
     """Apply the passing of time. This precedes every other rule, so expiry needs no scheduler."""
     if ledger.study.next_expiry is not None and ledger.study.next_expiry <= now:
-        settling.expire(ledger, now)
+        batches.expire(ledger, now)
         advance(ledger, now)
 
 
@@ -133,7 +138,7 @@ def advance(ledger: Ledger, now: float) -> None:
     if not study.pending and _has_its_sample(study, design):
         close(ledger, now)
         return
-    if design.test.stop_early and study.closed_by is None and stopping.should_stop(ledger):
+    if design.test.stop_early and study.closed_by is None and _should_stop(ledger):
         study.closed_by = "rule"
     if study.closed_by == "rule":
         # Cutting the open windows short would count as silent those who haven't had their time.
@@ -143,7 +148,7 @@ def advance(ledger: Ledger, now: float) -> None:
         batches.open_batch(ledger, now)
 
 
-def _has_its_sample(study: Study, design: Design) -> bool:
+def _has_its_sample(study: StudyRecord, design: Design) -> bool:
     # Only the researcher knows whether more people are coming to a short last wave.
     if design.pacing == "waves" and (
         batches.open_places(study, design) or not batches.in_last_batch(study, design)
@@ -152,8 +157,33 @@ def _has_its_sample(study: Study, design: Design) -> bool:
     return study.rewarded >= design.participants
 
 
-def _require_running(study: Study, verb: str) -> None:
+def _require_running(study: StudyRecord, verb: str) -> None:
     if study.state == "sealing":
         raise Refusal("sealing", f"The study can be {verb} once it is sealed. Try again shortly.")
     if study.state == "closed":
         raise Refusal("closed", f"The study has closed for good and can't be {verb}.")
+
+
+def _should_stop(ledger: Ledger) -> bool:
+    """Bet on each reward once, in order of assignment, as far as the first that may change."""
+    study, size = ledger.study, _FEWEST_ROWS
+    while study.stopping.followed < study.assigned:
+        rows = ledger.from_position(study.stopping.followed, size)
+        settled = list(takewhile(lambda row: row.is_final, rows))
+        study.stopping.followed += len(settled)
+        if counted := [row for row in settled if row.status == "rewarded"]:
+            probabilities = ledger.probabilities(counted[0].batch, counted[-1].batch)
+            study.stopping.bets, stop = follow(
+                ledger.design,
+                study.stopping.bets,
+                [row.arm for row in counted],
+                [row.reward or 0.0 for row in counted],
+                [probabilities[row.batch] for row in counted],
+                study.stopping.legacy_seal,
+            )
+            if stop:
+                return True
+        if len(settled) < size:
+            break
+        size = min(4 * size, _MOST_ROWS)
+    return False

@@ -1,16 +1,20 @@
 """The rules for one participant: assign, reward, release; afterwards exclude or forget."""
 
-import hmac
 import secrets
 from dataclasses import dataclass, field
 from typing import Literal
 
 from analysis.mathematics.sealing.draws import draw_arm
 from experiment_server.refusal import Refusal
-from experiment_server.studies import answers, batches, leases, lifecycle, settling, waiting
+from experiment_server.studies import answers, batches, leases, lifecycle
 from experiment_server.studies.answers import Answer
 from experiment_server.studies.inputs import Who, refuse_placeholder
-from experiment_server.studies.records import Assignment, AssignmentStatus, Ledger, Study, Values
+from experiment_server.studies.records import (
+    AssignmentRecord,
+    AssignmentStatus,
+    Ledger,
+    Values,
+)
 
 ERASED = "reason erased"
 """Stands for the reason for excluding somebody who has been forgotten."""
@@ -36,7 +40,7 @@ def assign(
     participant: str,
     now: float,
     covariates: Values | None = None,
-    raw_answers: Values | None = None,
+    given: Values | None = None,
 ) -> Answer:
     """A participant gets one assignment, ever. Asking again returns it and changes nothing."""
     study, design = ledger.study, ledger.design
@@ -48,18 +52,14 @@ def assign(
     if study.state == "sealing" or study.state == "paused":
         return answers.wait(study.state)
     if batches.room(study, design) <= 0:
-        return waiting.keep_waiting(study, design, now)
-    return answers.assigned(design, enrol(ledger, participant, now, covariates, raw_answers))
+        return answers.keep_waiting(study, design, now)
+    return answers.assigned(design, enrol(ledger, participant, now, covariates or {}, given or {}))
 
 
 def enrol(
-    ledger: Ledger,
-    participant: str,
-    now: float,
-    covariates: Values | None = None,
-    raw_answers: Values | None = None,
-) -> Assignment:
-    """Draw the arm of a newcomer for whom there is room."""
+    ledger: Ledger, participant: str, now: float, covariates: Values, given: Values
+) -> AssignmentRecord:
+    """Draw the arm of a newcomer for whom there is room. `given` has their answers so far."""
     study, design = ledger.study, ledger.design
     # Under flow, the last batch takes newcomers until the rewards are in.
     flows_on = design.pacing == "flow" and not batches.in_last_batch(study, design)
@@ -67,7 +67,7 @@ def enrol(
         batches.open_batch(ledger, now)
     position = study.assigned
     expires_at = None if design.reward_timeout is None else now + design.reward_timeout
-    assignment = Assignment(
+    assignment = AssignmentRecord(
         position=position,
         token=f"as_{secrets.token_hex(16)}",
         participant=participant,
@@ -75,12 +75,12 @@ def enrol(
         arm=draw_arm(study.seed, position, study.probabilities),
         assigned_at=now,
         expires_at=expires_at,
-        covariates=covariates or {},
-        answers=raw_answers or {},
+        covariates=covariates,
+        answers=given,
     )
     ledger.add(assignment)
     study.counts["pending"][assignment.arm] += 1
-    study.last_assigned_at = now
+    study.timing.last_assigned_at = now
     if expires_at is not None and (study.next_expiry is None or expires_at < study.next_expiry):
         study.next_expiry = expires_at
     return assignment
@@ -99,7 +99,7 @@ def reward(ledger: Ledger, who: Who, response: Response | float, now: float) -> 
     return receipt
 
 
-def check_response(assignment: Assignment, response: Response) -> None:
+def check_response(assignment: AssignmentRecord, response: Response) -> None:
     """Refuse what contradicts an earlier response."""
     if response.reward is not None and sent_reward(assignment) not in (None, response.reward):
         raise Refusal(
@@ -116,17 +116,17 @@ def check_response(assignment: Assignment, response: Response) -> None:
             )
 
 
-def record(ledger: Ledger, assignment: Assignment, response: Response, now: float) -> Receipt:
+def record(ledger: Ledger, assignment: AssignmentRecord, response: Response, now: float) -> Receipt:
     """Keep a checked response. A reward that comes too late is kept but never used."""
     study, value = ledger.study, response.reward
     new_reward = value is not None and sent_reward(assignment) is None
     new_values = _add_values(assignment, response)
     if value is not None and new_reward:
         if assignment.status == "pending":
-            settling.take_reward(ledger, assignment, value, now)
+            batches.take_reward(ledger, assignment, value, now)
         elif not assignment.timed_out:
             assignment.reward, assignment.rewarded_at = value, now
-            settling.move(ledger, assignment, "late")
+            batches.move(ledger, assignment, "late")
         elif not assignment.is_final:  # released, and back within the window
             assignment.reward, assignment.rewarded_at, assignment.timed_out = value, now, False
         elif value != assignment.reward or response.in_person:
@@ -143,7 +143,7 @@ def record(ledger: Ledger, assignment: Assignment, response: Response, now: floa
     return "recorded" if new_reward or new_values else "duplicate"
 
 
-def sent_reward(assignment: Assignment) -> float | None:
+def sent_reward(assignment: AssignmentRecord) -> float | None:
     """The reward that a caller gave, in time or not."""
     return assignment.late_reward if assignment.timed_out else assignment.reward
 
@@ -157,20 +157,15 @@ def release(ledger: Ledger, who: Who, now: float) -> AssignmentStatus:
     assignment = require(ledger, who)
     if assignment.status == "pending":
         if ledger.design.reward.on_timeout is None:
-            settling.move(ledger, assignment, "released")
+            batches.move(ledger, assignment, "released")
         else:
-            settling.give_default(ledger, assignment, now)
+            batches.give_default(ledger, assignment, now)
         lifecycle.advance(ledger, now)
     return assignment.status
 
 
-def exclude(ledger: Ledger, who: Who, reason: str | None, now: float) -> None:
-    """Mark somebody for the analysis, or with None unmark them. The policy goes on seeing them."""
-    mark(ledger, require(ledger, who), reason, now)
-
-
-def mark(ledger: Ledger, assignment: Assignment, reason: str | None, now: float) -> None:
-    """As `exclude`, for an assignment at hand."""
+def mark(ledger: Ledger, assignment: AssignmentRecord, reason: str | None, now: float) -> None:
+    """Exclude somebody from the analysis, or with None include them. The policy still sees them."""
     if assignment.exclusion != reason:
         ledger.study.excluded += (reason is not None) - (assignment.exclusion is not None)
         assignment.exclusion = reason
@@ -189,7 +184,7 @@ def forget(ledger: Ledger, who: Who, now: float) -> None:
     if assignment.participant is not None:
         study.forgotten += 1
         if study.state != "closed":
-            ledger.bar(_digest(study, assignment.participant))
+            ledger.bar(study.digest("forgotten", assignment.participant))
     assignment.outcomes, assignment.answers = {}, {}
     assignment.exclusion = assignment.exclusion and ERASED
     ledger.save(assignment)
@@ -199,10 +194,11 @@ def forget(ledger: Ledger, who: Who, now: float) -> None:
 
 def is_barred(ledger: Ledger, participant: str) -> bool:
     """Whether this id was forgotten."""
-    return ledger.study.forgotten > 0 and ledger.is_barred(_digest(ledger.study, participant))
+    study = ledger.study
+    return study.forgotten > 0 and ledger.is_barred(study.digest("forgotten", participant))
 
 
-def find(ledger: Ledger, who: Who) -> Assignment | None:
+def find(ledger: Ledger, who: Who) -> AssignmentRecord | None:
     """The assignment that a call names, if there is one."""
     if who.token is None:
         return None if who.participant is None else ledger.by_participant(who.participant)
@@ -216,35 +212,26 @@ def find(ledger: Ledger, who: Who) -> Assignment | None:
     return assignment
 
 
-def require(ledger: Ledger, who: Who) -> Assignment:
+def require(ledger: Ledger, who: Who) -> AssignmentRecord:
     """As `find`, refusing a call for nobody."""
     if assignment := find(ledger, who):
         return assignment
     if who.token is None:
-        raise unknown_participant()
+        raise Refusal(
+            "unknown_participant",
+            "participant: nobody with this id has an assignment in this study. Call assign first, "
+            "with exactly the same id.",
+        )
     raise Refusal(
         "unknown_assignment",
         "assignment: this study gave out no such token. Send the one in assign's reply.",
     )
 
 
-def unknown_participant() -> Refusal:
-    """The refusal of an id that has no assignment."""
-    return Refusal(
-        "unknown_participant",
-        "participant: nobody with this id has an assignment in this study. Call assign first, "
-        "with exactly the same id.",
-    )
-
-
-def _add_values(assignment: Assignment, response: Response) -> bool:
+def _add_values(assignment: AssignmentRecord, response: Response) -> bool:
     if assignment.participant is None:  # nothing more is kept of somebody forgotten
         return False
     before = len(assignment.outcomes) + len(assignment.answers)
     assignment.outcomes = response.outcomes | assignment.outcomes
     assignment.answers = response.answers | assignment.answers
     return len(assignment.outcomes) + len(assignment.answers) > before
-
-
-def _digest(study: Study, participant: str) -> str:
-    return hmac.digest(study.seed, f"forgotten:{participant}".encode(), "sha256").hex()

@@ -1,5 +1,6 @@
 """A table of people or of rewards, taken whole or not at all, by the rules for one person."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,16 +9,18 @@ from typing import TypeVar
 
 from analysis.records.design import Design
 from analysis.records.errors import Notice
-from experiment_server.refusal import MOST_BAD_ROWS, BadRow, BadRows, Refusal
-from experiment_server.studies import answers, batches, inputs, lifecycle, participation, variables
+from experiment_server.refusal import MOST_BAD_ROWS, BadRow, Refusal, RefusedRows
+from experiment_server.studies import answers, batches, inputs, lifecycle, participation
 from experiment_server.studies.answers import Answer
 from experiment_server.studies.participation import Response
-from experiment_server.studies.records import Assignment, Ledger, Values
-from experiment_server.studies.spellings import lookalikes
+from experiment_server.studies.records import AssignmentRecord, Ledger, Values
 
 T = TypeVar("T")
 Row = Mapping[str, object]
+Lines = Sequence[int] | None
+"""The numbers by which a refusal names the rows. Without them it counts from 1."""
 _ROWS_IN_A_WARNING = 20
+_WHOLE_NUMBER = re.compile(r"\+?([0-9]+)(?:\.0+)?")
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Roster:
     """Each row's assignment, in the table's order, and how many of them were newcomers."""
 
     design: Design
-    assignments: list[Assignment | None]
+    assignments: list[AssignmentRecord | None]
     """None for somebody who was forgotten."""
     new: int
     warnings: tuple[Notice, ...]
@@ -51,12 +54,10 @@ class Tally:
     warnings: tuple[Notice, ...] = ()
 
 
-class Table(dict[str, T]):
+class CleanRows(dict[str, T]):
     """The cleaned rows by participant, and what is wrong with the others."""
 
-    def __init__(
-        self, rows: Sequence[Row], lines: Sequence[int] | None, clean: Callable[[Row], T]
-    ) -> None:
+    def __init__(self, rows: Sequence[Row], lines: Lines, clean: Callable[[Row], T]) -> None:
         self.lines: dict[str, int] = {}
         self.in_study: dict[str, str] = {}
         """The study's other spelling of an id, unless the table has that one too."""
@@ -78,9 +79,9 @@ class Table(dict[str, T]):
 
     def compare(self, assigned: Iterable[str]) -> None:
         """Look for ids that a spreadsheet has changed, given all those of the study."""
-        found = lookalikes(self, assigned)
+        found = _lookalikes(self, assigned)
         self.in_study = {each: other for each, other in found.items() if other not in self}
-        if doubles := lookalikes(self, self):
+        if doubles := _lookalikes(self, self):
             message = (
                 f"Some ids differ only in leading zeros or a plus sign ({self.rows(doubles)}). "
                 "They count as different people, but a spreadsheet may make them the same."
@@ -98,7 +99,7 @@ class Table(dict[str, T]):
                 _note(bad, self.lines[participant], refusal)
                 count += 1
         if count:
-            raise BadRows([*self._bad, *bad], count)
+            raise RefusedRows([*self._bad, *bad], count)
 
     def rows(self, participants: Collection[str]) -> str:
         """Where these people are, in words: "rows 3, 8"."""
@@ -109,32 +110,32 @@ class Table(dict[str, T]):
         return f"rows {listed}" if lines[1:] else f"row {listed}"
 
 
-def people(design: Design, rows: Sequence[Row], lines: Sequence[int] | None) -> Table[Values]:
+def people(design: Design, rows: Sequence[Row], lines: Lines) -> CleanRows[Values]:
     """Each person's covariates. Cleaning needs no lock, so it comes before the rule."""
-    return Table(rows, lines, lambda row: variables.covariates(design, None, row.items()))
+    return CleanRows(rows, lines, lambda row: inputs.covariates(design, None, row.items()))
 
 
-def responses(design: Design, rows: Sequence[Row], lines: Sequence[int] | None) -> Table[Response]:
+def responses(design: Design, rows: Sequence[Row], lines: Lines) -> CleanRows[Response]:
     """Each person's reward and outcomes, either of which may be blank."""
 
     def clean(row: Row) -> Response:
         raw = row.get("reward")
-        reward = None if variables.is_missing(raw) else inputs.reward_value(raw, design)
-        return Response(reward, variables.outcomes(design, None, row.items()))
+        reward = None if inputs.is_missing(raw) else inputs.reward_value(raw, design)
+        return Response(reward, inputs.outcomes(design, None, row.items()))
 
-    return Table(rows, lines, clean)
+    return CleanRows(rows, lines, clean)
 
 
-def named(participants: Sequence[object]) -> Table[None]:
+def named(participants: Sequence[object]) -> CleanRows[None]:
     """A list of ids, in which a repeat does no harm."""
     firsts = {repr(each): (at, each) for at, each in reversed(list(enumerate(participants, 1)))}
     if not firsts:
         raise Refusal("missing_participant", "participants: the list is empty. Name somebody.")
     lines, ids = zip(*sorted(firsts.values()), strict=True)
-    return Table([{"participant": each} for each in ids], lines, lambda row: None)
+    return CleanRows([{"participant": each} for each in ids], lines, lambda row: None)
 
 
-def assign(ledger: Ledger, table: Table[Values], now: float) -> Roster:
+def assign(ledger: Ledger, table: CleanRows[Values], now: float) -> Roster:
     """Those who have an arm keep it, the forgotten get none, and all others must find a place."""
     found = ledger.by_participants(list(table))
     gone = _forgotten(ledger, table, found)
@@ -160,12 +161,12 @@ def assign(ledger: Ledger, table: Table[Values], now: float) -> Roster:
         _require_room(ledger, new)
     for participant, covariates in table.items():
         if participant not in found and participant not in gone:
-            found[participant] = participation.enrol(ledger, participant, now, covariates)
+            found[participant] = participation.enrol(ledger, participant, now, covariates, {})
     warnings = table.warnings + _left_out(ledger, table, gone)
     return Roster(ledger.design, [*map(found.get, table)], new, warnings)
 
 
-def reward(ledger: Ledger, table: Table[Response], now: float) -> Tally:
+def reward(ledger: Ledger, table: CleanRows[Response], now: float) -> Tally:
     """The study advances only after the last row, so no row is made late by an earlier one."""
     found = ledger.by_participants(list(table))
     gone = _forgotten(ledger, table, found)
@@ -191,7 +192,7 @@ def reward(ledger: Ledger, table: Table[Response], now: float) -> Tally:
     return Tally(**tally, warnings=warnings)
 
 
-def exclude(ledger: Ledger, table: Table[None], reason: str, now: float) -> int:
+def exclude(ledger: Ledger, table: CleanRows[None], now: float, reason: str) -> int:
     """Mark everyone in the table for the analysis; how many had another reason, which stays."""
     found = ledger.by_participants(list(table))
     respelled = _respelled(table, found, ())
@@ -217,7 +218,7 @@ def _note(bad: list[BadRow], line: int, refusal: Refusal) -> None:
         bad.append(BadRow(line, refusal.code, str(refusal)))
 
 
-def _forgotten(ledger: Ledger, table: Table[T], found: Collection[str]) -> set[str]:
+def _forgotten(ledger: Ledger, table: CleanRows[T], found: Collection[str]) -> set[str]:
     """The table's ids that the study has erased.
 
     Closing drops their digests. After it, unknown ids pass for them if there are no more of those
@@ -232,7 +233,7 @@ def _forgotten(ledger: Ledger, table: Table[T], found: Collection[str]) -> set[s
     return set()
 
 
-def _left_out(ledger: Ledger, table: Table[T], gone: Collection[str]) -> tuple[Notice, ...]:
+def _left_out(ledger: Ledger, table: CleanRows[T], gone: Collection[str]) -> tuple[Notice, ...]:
     if not gone:
         return ()
     if ledger.study.state == "closed":
@@ -255,7 +256,7 @@ def _unknown(cause: str | None) -> Refusal:
 
 
 def _respelled(
-    table: Table[T], found: Collection[str], gone: Collection[str], way_out: str = ""
+    table: CleanRows[T], found: Collection[str], gone: Collection[str], way_out: str = ""
 ) -> dict[str, str]:
     """What to say of each unknown id that looks like a known one. The first gets the remedy."""
     remedy = (
@@ -287,3 +288,28 @@ def _require_room(ledger: Ledger, newcomers: int) -> None:
             f"The table has {newcomers:,} new people and the study has places for {room:,} now, "
             'so nobody was assigned. Send fewer; with pacing = "waves" a batch may have any size.',
         )
+
+
+def _lookalikes(ids: Collection[str], others: Iterable[str]) -> dict[str, str]:
+    """For each of `ids` that has one, another spelling of the same number among `others`.
+
+    They are one person's, if a spreadsheet has taken the zeros or the plus off one.
+    """
+    by_number: dict[str, list[str]] = {}
+    for each in ids:
+        if number := _as_number(each):
+            by_number.setdefault(number, []).append(each)
+    if not by_number:
+        return {}
+    return {
+        each: other
+        for other in others
+        for each in by_number.get(_as_number(other), ())
+        if each != other
+    }
+
+
+def _as_number(participant: str) -> str:
+    """What a spreadsheet makes of an id that it takes for a whole number; else empty."""
+    found = _WHOLE_NUMBER.fullmatch(participant)
+    return (found[1].lstrip("0") or "0") if found else ""

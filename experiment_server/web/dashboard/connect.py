@@ -8,8 +8,9 @@ from urllib.parse import urlencode, urlsplit
 from fastapi import Request, Response
 
 from experiment_server.keys import page_path
-from experiment_server.prolific import drafting
+from experiment_server.prolific import drafts
 from experiment_server.refusal import Refusal
+from experiment_server.studies.calls import Call
 from experiment_server.web.dashboard.sessions import (
     Researcher,
     Visit,
@@ -18,8 +19,7 @@ from experiment_server.web.dashboard.sessions import (
 )
 from experiment_server.web.hosted.link import has_place
 from experiment_server.web.hosted.preview import for_researcher
-from experiment_server.web.pages import see_other
-from experiment_server.web.proxy import is_https, public_address
+from experiment_server.web.pages import http_status, public_address, see_other, set_cookie
 
 # Only a key's hash is stored. This cookie carries a new key across one redirect, so that
 # reloading the page which shows it doesn't replace it again.
@@ -31,17 +31,8 @@ router = dashboard_router()
 
 def show_key_once(request: Request, name: str, key: str) -> Response:
     """A redirect to the connect tab, which will show `key`."""
-    response = see_other(_path(name))
-    response.set_cookie(
-        _KEY_COOKIE,
-        key,
-        max_age=_KEY_SECONDS,
-        path=_path(name),
-        secure=is_https(request),
-        httponly=True,
-        samesite="strict",
-    )
-    return response
+    redirect, scope = see_other(_path(name)), {"path": _path(name), "samesite": "strict"}
+    return set_cookie(request, redirect, _KEY_COOKIE, key, _KEY_SECONDS, **scope)
 
 
 @router.get("/studies/{name}/connect")
@@ -55,14 +46,14 @@ async def connect_page(name: str, visit: Researcher) -> Response:
 
 @router.post("/studies/{name}/connect")
 async def preview_call(name: str, visit: Researcher) -> Response:
-    place = await visit.service.assign(name, None, preview=True)
+    place = await visit.service.assign(name, Call(preview=True))
     reply = {field: getattr(place, field) for field in ("status", "arm", "assignment", "content")}
     return await _connect_page(visit, name, None, json.dumps(reply, indent=2, ensure_ascii=False))
 
 
 @router.get("/studies/{name}/key")
 async def confirm_new_key(name: str, visit: Researcher) -> Response:
-    return visit.page("confirm", study=await visit.service.status(name), verb="key")
+    return await visit.study_page("confirm", verb="key")
 
 
 @router.post("/studies/{name}/key")
@@ -85,6 +76,21 @@ async def preview_page(name: str, visit: Researcher) -> Response:
     )
 
 
+@router.api_route("/studies/{name}/link", methods=["GET", "POST"])
+async def replace_link(name: str, visit: Researcher) -> Response:
+    """Replace the hosted page's link, unless a study on Prolific is bound to it."""
+    service, is_sent = visit.service, visit.request.method == "POST"
+    try:
+        if is_sent:
+            await service.replace_link_secret(name)
+            return see_other(f"/studies/{name}/connect")
+        draft = await service.prolific.draft_with_link(name)
+    except Refusal as refusal:
+        status = http_status(refusal) if is_sent else 200
+        return await visit.study_page("link", status, obstacle=str(refusal))
+    return await visit.study_page("link", obstacle="", has_draft=draft is not None)
+
+
 async def _connect_page(visit: Visit, name: str, key: str | None, reply: str = "") -> Response:
     address, study = public_address(visit.request), await visit.service.status(name)
     design, link = await visit.service.design(name), address + page_path(name, study.link_secret)
@@ -92,9 +98,9 @@ async def _connect_page(visit: Visit, name: str, key: str | None, reply: str = "
         "connect",
         study=study,
         link=link,
-        prolific_url=drafting.study_url(link),
+        prolific_url=drafts.study_url(link),
         redirect_has_id=has_place((design.page and design.page.redirect) or "", "participant"),
-        prolific_cap=drafting.cap(design),
+        prolific_cap=drafts.cap(design),
         design=design,
         address=address,
         is_local=_is_loopback(urlsplit(address).hostname or ""),

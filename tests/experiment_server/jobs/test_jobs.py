@@ -11,8 +11,8 @@ from contextlib import closing
 import psutil
 import pytest
 
-from experiment_server.jobs import attempt, child
-from experiment_server.jobs.attempt import Attempt
+from experiment_server.jobs import child, scheduler
+from experiment_server.jobs.scheduler import Attempt
 from experiment_server.processes import start_child
 from experiment_server.store.access import Store
 from experiment_server.studies import leases, lifecycle
@@ -84,7 +84,7 @@ def test_a_slow_holder_cannot_store_over_its_heir(store, monkeypatch):
     monkeypatch.setattr(Attempt, "_run_child", overtaken)
     Attempt(store, name, threading.Event()).run()
     study = study_in(store, name)
-    assert (study.state, study.fingerprint, study.job_lease) == ("sealing", None, "heir")
+    assert (study.state, study.fingerprint, study.job.lease) == ("sealing", None, "heir")
 
 
 def test_a_job_ends_when_its_study_is_deleted(store, monkeypatch):
@@ -112,7 +112,7 @@ def test_a_job_runs_at_low_priority_and_is_tried_again_if_it_is_killed(store):
             eventually(lambda: process.nice() > os.nice(0) or os.nice(0) == 19)
         finally:
             process.kill()
-    assert "killed" in study_in(store, name).job_error
+    assert "killed" in study_in(store, name).job.error
     assert claim(store, name, "at once").result() is None
     store.clock.now += 2
     assert claim(store, name, "after a pause").result() == "seal"
@@ -124,20 +124,20 @@ def test_a_job_that_hangs_fails_visibly_and_gets_longer_next_time(store, monkeyp
         return children[-1]
 
     children, name = [], unsealed(store)
-    monkeypatch.setattr(attempt, "start_child", hanging)
-    monkeypatch.setattr(attempt, "_SECONDS_BETWEEN_RENEWALS", 0)
-    monkeypatch.setattr(attempt, "_RENEWALS_WITHOUT_PROGRESS", 3)
+    monkeypatch.setattr(scheduler, "start_child", hanging)
+    monkeypatch.setattr(scheduler, "_SECONDS_BETWEEN_RENEWALS", 0)
+    monkeypatch.setattr(scheduler, "_RENEWALS_WITHOUT_PROGRESS", 3)
     for patience in (3, 6):
         Attempt(store, name, threading.Event()).run()
         study = study_in(store, name)
-        assert f"no progress for {patience} seconds" in study.job_error
-        assert study.job_lease is None
+        assert f"no progress for {patience} seconds" in study.job.error
+        assert study.job.lease is None
         assert children[-1].poll() is not None
         store.clock.now = study.job_due
 
 
 def test_a_job_that_moves_on_may_take_as_long_as_it_needs(store, monkeypatch, tmp_path):
-    monkeypatch.setattr(attempt, "_RENEWALS_WITHOUT_PROGRESS", 3)
+    monkeypatch.setattr(scheduler, "_RENEWALS_WITHOUT_PROGRESS", 3)
     running = Attempt(store, unsealed(store), threading.Event())
     for renewal in range(20):
         (tmp_path / child.PROGRESS).write_text(f'["Simulating", {renewal // 3 / 10}]')
@@ -160,7 +160,7 @@ def test_a_job_whose_server_is_gone_ends_and_removes_its_folder(tmp_path):
 
 
 def test_closing_a_study_ends_its_sealing(store, monkeypatch):
-    monkeypatch.setattr(attempt, "_SECONDS_BETWEEN_RENEWALS", 0.05)
+    monkeypatch.setattr(scheduler, "_SECONDS_BETWEEN_RENEWALS", 0.05)
     name = unsealed(store, **SLOW)
     with ThreadPoolExecutor(1) as pool:
         pool.submit(Attempt(store, name, threading.Event()).run)

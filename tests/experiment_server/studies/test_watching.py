@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from experiment_server.studies.observed import Observed
+from experiment_server.studies.pilot import PilotFigures
 from tests.analysis.files.bundles.studies import members
 from tests.experiment_server.harness import server_thread
 
@@ -88,9 +88,24 @@ def test_the_next_update_is_the_first_that_can_change_anything(
     assert words in update["message"]
 
 
+@pytest.mark.parametrize(
+    ("policy", "words"),
+    [
+        ({}, "it will use 1 more reward."),
+        ({"burn_in": 2}, "The next has equal probabilities too."),
+        ({"kind": "uniform"}, "The next has equal probabilities too."),
+    ],
+)
+def test_the_next_wave_is_said_to_use_the_rewards_only_if_its_stage_adapts(plain, policy, words):
+    test = {"statistic": "bols", "simulations": 200}
+    study = plain.open_study(pacing="waves", policy=policy, test=test)
+    study.take_part("a", 7)
+    assert study.status()["next_update"]["message"].endswith(words)
+
+
 def test_a_study_tells_the_mean_sd_lag_and_dropout_that_it_saw(plain, clock):
     study = plain.open_study(pacing="flow", batch_size=20, reward_timeout=100)
-    assert asyncio.run(plain.service.observed(study.name)) == Observed(None, None, None, None)
+    assert asyncio.run(plain.service.observed(study.name)) == PilotFigures(None, None, None, None)
     for number in range(10):  # each answers after two more have come, but the last two never do
         study.assign(f"p{number}")
         clock.now += 1
@@ -101,7 +116,7 @@ def test_a_study_tells_the_mean_sd_lag_and_dropout_that_it_saw(plain, clock):
     seen, log = asyncio.run(plain.service.observed(study.name)), study.log().dropna(subset="reward")
     residuals = log.reward - log.groupby("arm").reward.transform("mean")
     sd = ((residuals**2).sum() / (8 - log.arm.nunique())) ** 0.5
-    assert seen == Observed(pytest.approx(3.5), pytest.approx(sd), 2, 0.2)
+    assert seen == PilotFigures(pytest.approx(3.5), pytest.approx(sd), 2, 0.2)
 
 
 def test_those_whom_closing_cut_short_did_not_drop_out(plain):
@@ -119,7 +134,7 @@ def test_the_link_secret_can_be_replaced_and_is_in_no_bundle(plain):
     study = plain.open_study(content=CONTENT, page={**PAGE, "link_secret": True})
     first, second = study.status()["link_secret"], study.post("link-secret").json()["link_secret"]
     assert len(first) == 24
-    assert first != second == asyncio.run(plain.service.link_secret(study.name))
+    assert first != second == study.status()["link_secret"]
     assert not any(
         second.encode() in data for data in members(study.get("bundle.zip").content).values()
     )

@@ -5,8 +5,8 @@ import asyncio
 import pytest
 
 from analysis import verify
-from experiment_server.refusal import BadRows
-from experiment_server.service import participants
+from experiment_server.refusal import RefusedRows
+from experiment_server.service import files
 from experiment_server.studies.rosters import Tally
 from tests.experiment_server.harness import code_of
 
@@ -20,17 +20,17 @@ def study(bare_server):
 
 def assign(study, rows, lines=None):
     rows = [{"participant": row} if isinstance(row, str) else row for row in rows]
-    return asyncio.run(study.server.service.assign_table(study.name, rows, lines))
+    return asyncio.run(study.server.service.files.assign_table(study.name, rows, lines))
 
 
 def reward(study, rows):
     if isinstance(rows, dict):
         rows = [{"participant": who, "reward": value} for who, value in rows.items()]
-    return asyncio.run(study.server.service.reward_table(study.name, rows))
+    return asyncio.run(study.server.service.files.reward_table(study.name, rows))
 
 
 def faults(attempt):
-    with pytest.raises(BadRows) as refused:
+    with pytest.raises(RefusedRows) as refused:
         attempt()
     return [(bad.row, bad.code) for bad in refused.value.rows]
 
@@ -180,7 +180,7 @@ def test_an_id_that_a_spreadsheet_has_changed_is_not_assigned_again(study, first
     assign(study, [first])
     study.post("next")
     for send in (lambda: assign(study, ["500", then]), lambda: reward(study, {then: 1})):
-        with pytest.raises(BadRows, match="because of 1 row") as refused:
+        with pytest.raises(RefusedRows, match="because of 1 row") as refused:
             send()
         assert f"{then!r} looks like {first!r}" in refused.value.rows[0].message
         assert "format the column as text" in refused.value.rows[0].message
@@ -211,8 +211,8 @@ def test_rows_that_cannot_be_read_are_all_counted_too(study):
 
 
 def test_a_table_may_be_longer_where_it_holds_up_no_other_study(study, monkeypatch):
-    monkeypatch.setattr(participants, "MOST_ROWS_ON_SQLITE", 2)
-    monkeypatch.setattr(participants, "MOST_ROWS", 3)
+    monkeypatch.setattr(files, "MOST_ROWS_ON_SQLITE", 2)
+    monkeypatch.setattr(files, "MOST_ROWS", 3)
 
     def send(ids):
         table = "\n".join(["participant,party", *(f"{each},left" for each in ids)])

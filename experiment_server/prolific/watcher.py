@@ -1,23 +1,24 @@
-"""Keeps a running study in step with Prolific: checks who arrives, and frees leavers' places."""
+"""Keeps a running study in step with Prolific: checks who arrives, and frees leavers' places.
+
+Nothing of Prolific's is stored but the study's id.
+"""
 
 import asyncio
 import time
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal
 
-from experiment_server.faults import log_fault
-from experiment_server.prolific import rules
 from experiment_server.prolific.gateway import Gateway, ProlificError, Submission, is_id, too_slow
-from experiment_server.refusal import Refusal
-from experiment_server.store import history
-from experiment_server.store.access import Store, in_time
-from experiment_server.store.catalogue import with_polls_due
-from experiment_server.studies import inputs
-from experiment_server.studies.records import Study
+from experiment_server.refusal import Refusal, log_fault
+from experiment_server.store import catalogue, history
+from experiment_server.store.access import Store
+from experiment_server.studies import inputs, participation
+from experiment_server.studies.inputs import Who
+from experiment_server.studies.records import AssignmentRecord, Ledger
 
 Check = Literal["passed", "refused", "unchecked"]
 
@@ -26,6 +27,8 @@ CHECK_PATIENCE = 4.0
 ROUND_SECONDS = 1.0
 """Between looks for a poll that is due, and at least between two listings of one study."""
 _PASS_SECONDS = 60.0
+POLL_SECONDS = 15.0
+_LONGEST_PAUSE = 600.0
 
 
 @dataclass
@@ -49,36 +52,47 @@ class Watcher:
         self._children: defaultdict[str, dict[str, str]] = defaultdict(dict)
         """For each study on Prolific, the child studies that people came from, by a submission."""
 
-    async def check(self, study: Study, raw_participant: object, session: str | None) -> Check:
-        """Whether this person has a submission that holds a place."""
-        if (prolific_id := study.prolific_id) is None or study.state == "closed":
+    async def check(self, name: str, raw_participant: object, session: str | None) -> Check:
+        """Whether a newcomer's submission holds a place. `session` is their link's SESSION_ID."""
+        study = (await self._store.find(name)).study
+        if (prolific_id := study.prolific.id) is None or study.state == "closed":
             return "passed"
         try:
             participant = inputs.participant_id(raw_participant)
         except Refusal:
             return "passed"  # on to `assign`, which refuses it and counts that for the researcher
-        if study.prolific_error:
+        if study.prolific.error:
             return "unchecked"
         try:
             async with asyncio.timeout(CHECK_PATIENCE):
-                real = await self._is_real(study.name, prolific_id, participant, session)
+                real = await self._is_real(name, prolific_id, participant, session)
         except (ProlificError, TimeoutError) as error:
             cause = error if isinstance(error, ProlificError) else too_slow()
-            await self._note_failure(study.name, prolific_id, cause)
+            await self._store.apply(name, partial(_note_failure, prolific_id, cause))
             return "unchecked"
         return "passed" if real else "refused"
 
-    async def make_room(self, study: Study, participant: str) -> bool:
-        """Poll at once for somebody who would have to wait, but not at each of their retries."""
-        if study.prolific_id is None or study.prolific_error or study.state != "open":
+    async def make_room(self, name: str, participant: str) -> bool:
+        """Whether it polled at once for somebody told to wait. It doesn't at their retries."""
+        study = (await self._store.find(name)).study
+        if study.prolific.id is None or study.prolific.error or study.state != "open":
             return False
-        if (study.prolific_id, participant) in self._waiting:
+        if (study.prolific.id, participant) in self._waiting:
             return False
-        self._waiting[study.prolific_id, participant] = time.monotonic()
+        self._waiting[study.prolific.id, participant] = time.monotonic()
         with suppress(ProlificError, TimeoutError):
             async with asyncio.timeout(CHECK_PATIENCE):
-                await self.poll(study.name, study.prolific_id)
+                await self.poll(name, study.prolific.id)
         return True
+
+    async def mark_unchecked(self, name: str, participant: str) -> None:
+        """Note that somebody got in without Prolific's word."""
+
+        def mark(ledger: Ledger, now: float) -> None:
+            if assignment := ledger.by_participant(participant):
+                _mark(ledger, assignment, unchecked=True)
+
+        await self._store.apply(name, mark)
 
     async def poll(self, name: str, prolific_id: str) -> Mapping[str, Submission]:
         """The submissions as they are now, once the study has been settled by them.
@@ -105,8 +119,8 @@ class Watcher:
                 self._tidy()
                 running = {name: task for name, task in running.items() if not task.done()}
                 with suppress(Refusal):  # the store has logged the outage
-                    due = partial(with_polls_due, now=store.clock())
-                    for name in await in_time(store.readers.submit(store.read, due)):
+                    due = partial(catalogue.due, deadline="prolific_due", now=store.clock())
+                    for name in await store.query(due):
                         if name not in running:
                             running[name] = polls.create_task(self._poll_if_due(name))
 
@@ -135,7 +149,7 @@ class Watcher:
 
     async def _poll_if_due(self, name: str) -> None:
         try:
-            if prolific_id := await in_time(self._store.writer.apply(name, rules.claim_poll)):
+            if prolific_id := await self._store.apply(name, _claim_poll):
                 await self.poll(name, prolific_id)
         except Refusal:
             pass  # Prolific's failure is in the study's status, and the database's in the log
@@ -143,21 +157,16 @@ class Watcher:
             log_fault("Polling Prolific", error)
 
     async def _list(self, name: str, prolific_id: str) -> Mapping[str, Submission] | ProlificError:
-        store = self._store
         # Read first: whoever enrols after this may be newer than the list.
-        people = await in_time(store.readers.submit(store.read_study, name, history.unsettled))
+        people = await self._store.query_study(name, history.unsettled)
         try:
             found = await self._gateway.submissions(prolific_id, self._children[prolific_id])
         except ProlificError as error:
-            await self._note_failure(name, prolific_id, error)
+            await self._store.apply(name, partial(_note_failure, prolific_id, error))
             return error
-        settle = partial(rules.settle, prolific_id=prolific_id, submissions=found, people=people)
-        await in_time(store.writer.apply(name, settle))
+        rule = partial(_settle, prolific_id=prolific_id, submissions=found, people=people)
+        await self._store.apply(name, rule)
         return found
-
-    async def _note_failure(self, name: str, prolific_id: str, error: ProlificError) -> None:
-        note = partial(rules.note_failure, prolific_id=prolific_id, error=error)
-        await in_time(self._store.writer.apply(name, note))
 
     def _tidy(self) -> None:
         """Ids stay in memory no longer than they are of use."""
@@ -168,3 +177,51 @@ class Watcher:
         for key, listing in list(self._listings.items()):
             if not listing.turn.locked() and now - listing.began > _PASS_SECONDS:
                 del self._listings[key]
+
+
+def _claim_poll(ledger: Ledger, now: float) -> str | None:
+    """The id to poll, if a poll is due and could change anything. Nobody else then makes it."""
+    study = ledger.study
+    if study.prolific_due is None or study.prolific_due > now:
+        return None
+    # Once the study has closed, one more poll settles those who were let in unchecked.
+    study.prolific_due = None if study.state == "closed" else now + POLL_SECONDS
+    prolific = study.prolific
+    return prolific.id if study.pending or prolific.unchecked or prolific.error else None
+
+
+def _note_failure(prolific_id: str, error: ProlificError, ledger: Ledger, now: float) -> None:
+    """Until a poll succeeds, nobody is checked. Polls slow down, further if Prolific asks."""
+    study = ledger.study
+    if study.prolific.id != prolific_id:  # linked to another meanwhile
+        return
+    if study.state != "closed":
+        pause = 2 * POLL_SECONDS if study.prolific.error else POLL_SECONDS
+        study.prolific_due = now + min(max(pause, error.retry_after), _LONGEST_PAUSE)
+    study.prolific.error = str(error)
+
+
+def _settle(
+    ledger: Ledger,
+    now: float,
+    prolific_id: str,
+    submissions: Mapping[str, Submission],
+    people: Sequence[str],
+) -> None:
+    """Of these people, unmark those whom Prolific knows, and release those who are out."""
+    if ledger.study.prolific.id != prolific_id:
+        return
+    ledger.study.prolific.error = None
+    for participant in people:
+        submission = submissions.get(participant)
+        if submission and (assignment := ledger.by_participant(participant)):
+            _mark(ledger, assignment, unchecked=False)
+            if submission.is_void:
+                participation.release(ledger, Who(None, participant), now)
+
+
+def _mark(ledger: Ledger, assignment: AssignmentRecord, *, unchecked: bool) -> None:
+    if assignment.unchecked != unchecked:
+        assignment.unchecked = unchecked
+        ledger.study.prolific.unchecked += 1 if unchecked else -1
+        ledger.save(assignment)

@@ -1,32 +1,19 @@
-"""The routes that take a spreadsheet of people, as the request's body."""
+"""The routes that take a file as the request's body: a spreadsheet of people, or an image."""
 
-import base64
 from dataclasses import dataclass
 from typing import Any
 
 from fastapi import APIRouter, Request
 
-from analysis.records.errors import Notice
+from experiment_server.api.access import Admin
 from experiment_server.api.edge import allow_upload
 from experiment_server.api.openapi import replies
-from experiment_server.api.studies import Admin
 from experiment_server.refusal import Refusal
-from experiment_server.service.files import READING_OPTIONS, RewardedFile
+from experiment_server.service.files import READING_OPTIONS, AssignedRoster, RewardedFile
 
-router = APIRouter(prefix="/v1/studies/{name}", tags=["files"])
+router = APIRouter(tags=["files"])
 _ERRORS = ("body_too_large", "invalid_file", "invalid_rows")
-
-
-@dataclass(frozen=True)
-class AssignedRoster:
-    """`file` is the roster with `arm` and `batch`, in Base64. `new` counts the newcomers."""
-
-    rows: int
-    new: int
-    forgotten: int
-    message: str
-    warnings: tuple[Notice, ...]
-    file: str
+_BYTES = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
 
 
 def _takes_a_file(*options: str) -> dict[str, Any]:
@@ -42,7 +29,7 @@ def _takes_a_file(*options: str) -> dict[str, Any]:
 
 
 @router.post(
-    "/roster",
+    "/v1/studies/{name}/roster",
     responses=replies(*_ERRORS, "sealing", "paused", "closed", "no_room"),
     openapi_extra=_takes_a_file("format", *READING_OPTIONS),
 )
@@ -52,12 +39,33 @@ async def assign_file(name: str, request: Request, service: Admin) -> AssignedRo
     data, options = await request.body(), request.query_params
     if (form := options.get("format") or "csv") not in ("csv", "xlsx"):
         raise Refusal("invalid_file", "format: must be csv or xlsx.")
-    done = await service.assign_file(name, data, options, xlsx=form == "xlsx")
-    return AssignedRoster(**{**vars(done), "file": base64.b64encode(done.file).decode()})
+    return await service.files.assign(name, data, options, xlsx=form == "xlsx")
 
 
-@router.post("/rewards", responses=replies(*_ERRORS), openapi_extra=_takes_a_file(*READING_OPTIONS))
+@router.post(
+    "/v1/studies/{name}/rewards",
+    responses=replies(*_ERRORS),
+    openapi_extra=_takes_a_file(*READING_OPTIONS),
+)
 async def reward_file(name: str, request: Request, service: Admin) -> RewardedFile:
     """Take all the rewards and outcomes in a table, or none."""
     allow_upload(request)
-    return await service.reward_file(name, await request.body(), request.query_params)
+    return await service.files.reward(name, await request.body(), request.query_params)
+
+
+@dataclass(frozen=True)
+class StoredImage:
+    """`image` is the value for a design's `content.ARM.image`."""
+
+    image: str
+
+
+@router.post(
+    "/v1/images",
+    responses=replies("body_too_large", "invalid_image"),
+    openapi_extra={"requestBody": {"required": True, "content": _BYTES}},
+)
+async def upload_image(request: Request, service: Admin) -> StoredImage:
+    """Keep a PNG, JPEG, GIF or WebP for a study that is yet to be created."""
+    allow_upload(request)
+    return StoredImage(await service.store_image(await request.body()))
