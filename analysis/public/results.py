@@ -9,7 +9,8 @@ from typing import Any, Literal, cast
 import pandas as pd
 from pydantic import TypeAdapter
 
-from analysis.files.bundles.verification import Verification, check_bundle, is_bundle, read_bundle
+from analysis.files.bundles.archive import is_bundle
+from analysis.files.bundles.verification import Verification, check_bundle, read_bundle
 from analysis.files.logs.options import ReadOptions
 from analysis.files.logs.reader import read_log
 from analysis.files.logs.sources.files import File, Source, load_bytes
