@@ -16,7 +16,7 @@ from scipy.special import ndtri
 
 from analysis.mathematics.reproduction.claims import Claim, Reproduction, Tables
 from analysis.mathematics.reproduction.experiments import POLICIES, Row
-from analysis.mathematics.reproduction.setups import ALPHA, PARTICIPANTS
+from analysis.mathematics.reproduction.rates import ALPHA, PARTICIPANTS
 from analysis.mathematics.statistics import STATISTICS
 from analysis.presentation.layout.blocks import Block, Chart, Heading, Panel, Table, Verdict
 from analysis.presentation.layout.figures import ACCENT, COLOURS, FAINT, INK, styled_figure, to_svg

@@ -8,12 +8,11 @@ from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from analysis.mathematics.planning import trade_off as grid
+from analysis.mathematics.planning import searches
 from analysis.mathematics.planning.budget import Budget, checked_simulations, whole_number
 from analysis.mathematics.planning.characteristics import characteristics, stress_table
 from analysis.mathematics.planning.rejections import cut_offs
 from analysis.mathematics.planning.results import Plan, Simulated
-from analysis.mathematics.planning.sample_size import sample_size, search_limit
 from analysis.mathematics.planning.variants import (
     Goal,
     as_recommended,
@@ -107,7 +106,7 @@ def plan(
     """
     design = load_design(design)
     wanted = _wanted_power(design, power, max_participants)
-    limit = search_limit(design, max_participants)
+    limit = searches.search_limit(design, max_participants)
     budget = _budget(design, simulations, quick)
     budget = replace(budget, seed=whole_number("seed", seed), executor=executor, progress=progress)
 
@@ -125,9 +124,9 @@ def plan(
     # Under the paper's rule a shorter adaptive phase buys power with false positives.
     goal = None if wanted is None else Goal(wanted, 1.1 * max(design.level, found.primary.size))
     if goal:
-        found = replace(found, sample_size=sample_size(found, goal, limit, budget))
+        found = replace(found, sample_size=searches.sample_size(found, goal, limit, budget))
     if trade_off:
-        found = replace(found, trade_off=grid.trade_off(found, goal, budget))
+        found = replace(found, trade_off=searches.trade_off(found, goal, budget))
     found = replace(found, best_design=_best_design(found))
     return PrintedPlan(**vars(replace(found, advice=advise(found))))
 

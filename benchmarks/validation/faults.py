@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from analysis.mathematics.inference.conduct import shared_draws
 from analysis.mathematics.inference.covariates import Adjustment, adjusted_estimates
-from analysis.mathematics.inference.diagnostics import independence
 from analysis.mathematics.inference.pipeline import analyze_log
 from analysis.mathematics.inference.study import Study
 from analysis.records.log import Log, Variable
@@ -48,7 +48,7 @@ def villages(part: int, studies: int, size: int = 15, shuffled: bool = False) ->
         if shuffled:
             log = replace(log, order=random.permutation(len(log.arm)))
         # The warning leaves no verdict, so only a study without it need be tested.
-        warned = any(independence.check(Study.of(log, case.design)))
+        warned = any(shared_draws(Study.of(log, case.design)))
         verdict = "inconclusive" if warned else analyze_log(log, case.design).primary[0].verdict
         found.append([verdict != "inconclusive", warned])
     return dict(zip(("findings", "warned"), np.mean(found, axis=0), strict=True))
@@ -56,7 +56,7 @@ def villages(part: int, studies: int, size: int = 15, shuffled: bool = False) ->
 
 def false_alarms(part: int, studies: int) -> Figures:
     case = Case("false alarms", Truth(_EQUAL))
-    warned = [any(independence.check(Study.of(x, case.design))) for x in case.logs(part, studies)]
+    warned = [any(shared_draws(Study.of(x, case.design))) for x in case.logs(part, studies)]
     return {"warned": float(np.mean(warned))}
 
 

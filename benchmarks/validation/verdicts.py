@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from analysis.mathematics.inference.anytime import Betting, anytime_test
-from analysis.mathematics.inference.best import best_arm
-from analysis.mathematics.inference.diagnostics import reliability
+from analysis.mathematics.inference.assumptions import unequal_spread
 from analysis.mathematics.inference.examination import Effort, examine
 from analysis.mathematics.inference.pipeline import secondary_tests
 from analysis.mathematics.inference.study import Study
-from analysis.mathematics.inference.summaries import arm_results, missing_rewards
+from analysis.mathematics.inference.summaries import arm_results, best_arm, missing_rewards
 from analysis.mathematics.simulation.world import World
 from analysis.records.design import Design, parse_design, recommended, revise
 from analysis.records.log import Log
@@ -108,7 +107,7 @@ def _figures(
         "disagrees": said != decision.verdict,
         "inverted": low > high,
         "negative": any((arm.aw_aipw or 0) < 0 for arm in arms),
-        "spread warning": any(reliability.unequal_spread(study)),
+        "spread warning": any(unequal_spread(study)),
     }
     if len(arms) == 2:
         figures["fragile"] = any(one.fragile for one in missing_rewards(study, arms, [decision]))

@@ -88,7 +88,7 @@ def plan(
     scheduler: Scheduler = None,
 ) -> None:
     """Simulate a design: its false-positive rate, its power, and what participants gain."""
-    from analysis.mathematics.planning.executors import open_executor
+    from analysis.mathematics.planning.budget import open_executor
     from analysis.public import plans
     from analysis.records.design import load_design
 
@@ -139,7 +139,7 @@ def reproduce(
     scheduler: Scheduler = None,
 ) -> None:
     """Run the experiments of the AP-test's paper, and set its figures beside ours."""
-    from analysis.mathematics.planning.executors import open_executor
+    from analysis.mathematics.planning.budget import open_executor
     from analysis.public import plans
 
     with open_executor(workers, scheduler) as executor, progress_bar() as progress:

@@ -16,7 +16,7 @@ from analysis.files.bundles import layout
 from analysis.files.bundles.archive import Archive, Posteriors, Rows
 from analysis.files.logs.spelling import shown
 from analysis.mathematics.policies import Policy, Scale
-from analysis.mathematics.policies.logged import PROBABILITY_TOLERANCE, seen_totals
+from analysis.mathematics.policies.allocation import PROBABILITY_TOLERANCE, seen_totals
 from analysis.mathematics.sealing.draws import draw_arm, hash_seed
 from analysis.mathematics.sealing.seal import Seal
 from analysis.mathematics.statistics.betting import follow

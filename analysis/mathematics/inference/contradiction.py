@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.mathematics.policies.logged import PROBABILITY_TOLERANCE, batch_numbers
+from analysis.mathematics.policies.allocation import PROBABILITY_TOLERANCE, batch_numbers
 from analysis.records.arrays import Floats, Ints
 from analysis.records.errors import Notice
 from analysis.records.log import Log

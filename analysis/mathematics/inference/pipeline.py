@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.mathematics.inference import summaries
-from analysis.mathematics.inference.best import best_arm
+from analysis.mathematics.inference.assumptions import guesses, reliability
+from analysis.mathematics.inference.conduct import conduct, shared_draws
 from analysis.mathematics.inference.covariates import balance
-from analysis.mathematics.inference.diagnostics import diagnose, independence
 from analysis.mathematics.inference.examination import Effort, Examined, examine
 from analysis.mathematics.inference.faults import SHARED_DRAWS, allow_for_faults
 from analysis.mathematics.inference.observed import Observed, observe
@@ -53,8 +53,9 @@ def analyze_log(
     results = _analyze(study, study.hypotheses, seal, seed, of_all)
     # A bundle's seed has shown every draw to be the person's own.
     noticed = [notice for notice in log.notices if seed is None or notice.code not in SHARED_DRAWS]
-    draws = independence.check(study) if seed is None else ()
-    warnings = (*noticed, *draws, *diagnose(study, results))
+    draws = shared_draws(study) if seed is None else ()
+    found = *conduct(study, results), *guesses(study), *reliability(study, results)
+    warnings = (*noticed, *draws, *found)  # the gravest first
     results = allow_for_faults(replace(results, warnings=warnings), warnings)
     if not log.exclusions:
         return results
@@ -109,7 +110,7 @@ def _analyze(
         reading=log.reading,
         higher_is_better=study.scale.sign == 1,
         anytime=tuple(one.anytime for one in found if one.anytime),
-        best=best_arm(study, arms, alpha),
+        best=summaries.best_arm(study, arms, alpha),
         missing=tuple(summaries.missing_rewards(study, arms, decisions)),
         secondary=secondary_tests(study, hypotheses, alpha, of_outcomes),
         balance=tuple(balance(log)),

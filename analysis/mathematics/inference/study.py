@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.mathematics.inference.contradiction import find_contradiction
 from analysis.mathematics.policies import Scale
-from analysis.mathematics.policies.logged import (
+from analysis.mathematics.policies.allocation import (
     batch_count,
     batch_numbers,
     first_use,

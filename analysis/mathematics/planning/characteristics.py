@@ -6,10 +6,13 @@ from dataclasses import replace
 from analysis.mathematics.planning.budget import Budget, Replaying, pools_well
 from analysis.mathematics.planning.rejections import (
     Figures,
+    better_arms,
     cut_offs,
     highest_ap,
     measure,
     names_best,
+    no_difference,
+    wrong_guesses,
 )
 from analysis.mathematics.planning.results import (
     EqualAllocation,
@@ -20,7 +23,6 @@ from analysis.mathematics.planning.results import (
     Simulations,
     Stress,
 )
-from analysis.mathematics.planning.scenarios import better_arms, no_difference, wrong_guesses
 from analysis.mathematics.planning.variants import equally_allocated, sharpened
 from analysis.mathematics.sealing.seal import library_versions
 from analysis.mathematics.statistics import ESTIMATOR

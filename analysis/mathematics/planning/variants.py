@@ -7,9 +7,8 @@ from typing import Any
 from scipy.special import ndtri
 
 from analysis.mathematics.planning.budget import Budget, Replaying, study_work, within
-from analysis.mathematics.planning.rejections import cut_offs, measure
+from analysis.mathematics.planning.rejections import better_arms, cut_offs, measure
 from analysis.mathematics.planning.results import Option, Simulated
-from analysis.mathematics.planning.scenarios import better_arms
 from analysis.mathematics.policies import POLICIES
 from analysis.mathematics.statistics import STATISTICS
 from analysis.records.design import Design, limits, recommended, revise

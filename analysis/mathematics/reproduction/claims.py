@@ -9,15 +9,19 @@ import numpy as np
 from analysis.mathematics.planning.budget import Budget
 from analysis.mathematics.planning.results import Simulated
 from analysis.mathematics.reproduction.experiments import BATCH_SIZES, Row
-from analysis.mathematics.reproduction.frequencies import Run, ap_value, frequencies, on_better_arm
-from analysis.mathematics.reproduction.rates import ap_chances, mean_of
-from analysis.mathematics.reproduction.setups import (
+from analysis.mathematics.reproduction.rates import (
     ALPHA,
     AP,
     FIELD_STUDIES,
     SMALL_STUDY,
     Method,
+    Run,
     Setup,
+    ap_chances,
+    ap_value,
+    frequencies,
+    mean_of,
+    on_better_arm,
 )
 from analysis.mathematics.simulation.engine import Draw
 from analysis.records.arrays import Floats, Ints

@@ -8,21 +8,29 @@ from typing import Any
 import numpy as np
 
 from analysis.mathematics.planning.budget import Budget
+from analysis.mathematics.planning.rejections import fading
 from analysis.mathematics.planning.results import Simulated
-from analysis.mathematics.planning.scenarios import fading
-from analysis.mathematics.reproduction import frequencies as measures
-from analysis.mathematics.reproduction.frequencies import Run, frequencies
-from analysis.mathematics.reproduction.rates import mean_of, rejection_rates
-from analysis.mathematics.reproduction.setups import (
+from analysis.mathematics.reproduction.rates import (
     AP,
     AW_AIPW,
     BOLS,
     FIELD_STUDIES,
     METHODS,
     PARTICIPANTS,
+    PROBABILITY_EDGES,
     SMALL_STUDY,
+    Z_EDGES,
+    Measure,
     Method,
+    Run,
     Setup,
+    ap_value,
+    frequencies,
+    mean_of,
+    on_better_arm,
+    probability,
+    rejection_rates,
+    z_value,
 )
 from analysis.records.arrays import Floats, Ints
 
@@ -44,7 +52,7 @@ def regret(budget: Budget) -> Iterator[Row]:
 def ap_distribution(budget: Budget) -> Iterator[Row]:
     """Figure 2, and its counterpart in A4 with less noise."""
     for setup in (Setup(batches=SMALL_STUDY + 1), Setup(variance=1.0)):
-        for hypothesis, counts in _last_step(setup, AP, measures.ap_value, budget):
+        for hypothesis, counts in _last_step(setup, AP, ap_value, budget):
             for value, share in enumerate(_shares(counts, budget)):
                 where = {"variance": setup.variance, "step": setup.batches - 1}
                 yield {**where, "hypothesis": hypothesis, "ap": value, **_figures(share=share)}
@@ -53,8 +61,8 @@ def ap_distribution(budget: Budget) -> Iterator[Row]:
 def aw_aipw_distribution(budget: Budget) -> Iterator[Row]:
     """Figure 3."""
     setup = Setup(batches=SMALL_STUDY + 1)
-    for hypothesis, counts in _last_step(setup, AW_AIPW, measures.z_value, budget):
-        for row in _bins(measures.Z_EDGES, counts, budget):
+    for hypothesis, counts in _last_step(setup, AW_AIPW, z_value, budget):
+        for row in _bins(Z_EDGES, counts, budget):
             yield {"hypothesis": hypothesis, **row}
 
 
@@ -62,10 +70,10 @@ def probability_distribution(budget: Budget) -> Iterator[Row]:
     """A4: π_t after one batch, after 30 rewards and after 150."""
     for effect, batch_size in product((0.0, 0.25, 0.5), BATCH_SIZES[:3]):
         setup = Setup(batch_size, PARTICIPANTS // batch_size + 1, variance=1.0)
-        counts = frequencies(Run(setup, AP, np.array([0, effect])), measures.probability, budget)
+        counts = frequencies(Run(setup, AP, np.array([0, effect])), probability, budget)
         for step in (1, 30 // batch_size, PARTICIPANTS // batch_size):
             where = {"batch_size": batch_size, "step": step, "rewards_seen": step * batch_size}
-            for row in _bins(measures.PROBABILITY_EDGES, counts[step], budget):
+            for row in _bins(PROBABILITY_EDGES, counts[step], budget):
                 yield {"effect": effect, **where, **row}
 
 
@@ -125,7 +133,7 @@ def _by_step(
 
 
 def _benefits(setup: Setup, method: Method, budget: Budget) -> Iterator[Row]:
-    counts = frequencies(Run(setup, method, setup.gains), measures.on_better_arm, budget)
+    counts = frequencies(Run(setup, method, setup.gains), on_better_arm, budget)
     served = np.arange(counts.shape[1], dtype=float)
     for step, tally in enumerate(counts):
         everyone = (step + 1) * setup.batch_size
@@ -136,7 +144,7 @@ def _benefits(setup: Setup, method: Method, budget: Budget) -> Iterator[Row]:
 
 
 def _last_step(
-    setup: Setup, method: Method, measure: measures.Measure, budget: Budget
+    setup: Setup, method: Method, measure: Measure, budget: Budget
 ) -> Iterator[tuple[str, Ints]]:
     for hypothesis, gains in (("H0", None), ("H1", setup.gains)):
         yield hypothesis, frequencies(Run(setup, method, gains, hypothesis), measure, budget)[-1]

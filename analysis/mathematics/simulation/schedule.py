@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from analysis.mathematics.policies.logged import batch_count, batch_numbers, first_use
+from analysis.mathematics.policies.allocation import batch_count, batch_numbers, first_use
 from analysis.records.arrays import Bools, Ints
 from analysis.records.design import Design
 from analysis.records.log import Log

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from analysis.mathematics.policies import Scale
-from analysis.mathematics.policies.logged import batch_count, batch_numbers, seen_totals
+from analysis.mathematics.policies.allocation import batch_count, batch_numbers, seen_totals
 from analysis.mathematics.statistics import STATISTICS
 from analysis.mathematics.statistics.form import Batch, Setting, Terms, share_answering, tally
 from analysis.records.arrays import Bools, Floats

@@ -21,7 +21,7 @@ from analysis.presentation.report.figures import (
     round_ticks,
 )
 from analysis.presentation.report.names import reward_scale
-from analysis.presentation.report.sealed import SEALED_TESTS
+from analysis.presentation.report.summary import SEALED_TESTS
 
 _MOST_HISTOGRAMS = 6
 _MOST_SEPARATE_BARS = 60

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from analysis.mathematics.inference.best import FEWEST
 from analysis.mathematics.inference.results import Decision, Effect, Missing, Results
+from analysis.mathematics.inference.summaries import FEWEST
 from analysis.presentation.layout.blocks import Paragraph, Table
 from analysis.presentation.layout.formats import MISSING, count, number, p_value, quoted
 from analysis.presentation.report import cells, names

@@ -7,7 +7,7 @@ from analysis.mathematics.inference.results import Results
 from analysis.mathematics.statistics import STATISTICS, bols
 from analysis.presentation.layout.blocks import Block, Heading, Paragraph, Prose
 from analysis.presentation.layout.formats import count, listing, quoted
-from analysis.presentation.report import analysis_plan, protocol
+from analysis.presentation.report import protocol
 from analysis.presentation.report.names import repeated
 from analysis.presentation.report.protocol import PAST, Sentences
 from analysis.presentation.report.references import cite
@@ -104,7 +104,7 @@ def _without_design(results: Results) -> Sentences:
     )
     used = {effect.method for effect in results.effects if effect.estimate is not None}
     if "aw_aipw" in used:
-        yield from analysis_plan.estimation(PAST, None)
+        yield from protocol.estimation(PAST, None)
     if "bols" in used:
         sentence = (
             "Differences were also estimated within batches, by batched least squares (BOLS)."
@@ -122,8 +122,8 @@ def _primary(results: Results, design: Design) -> Sentences:
         yield f"The primary test, of the {title} statistic, could not be computed from these data."
     else:
         draws = provenance.replays if design.test.null == "replay" else provenance.simulations
-        yield from analysis_plan.primary_test(design, PAST, draws, provenance.sealed_in_advance)
-        yield from analysis_plan.adjustment(PAST, list(first.covariates))
+        yield from protocol.primary_test(design, PAST, draws, provenance.sealed_in_advance)
+        yield from protocol.adjustment(PAST, list(first.covariates))
     if first.basis == "anytime":
         ended = "had not reached" if results.still_open else "ended short of"
         if results.participants > design.participants and not results.still_open:
@@ -133,7 +133,7 @@ def _primary(results: Results, design: Design) -> Sentences:
             why = "the stopping rule was met"
         yield f"As {why}, the anytime test decided in its place."
     if any(one.estimate is not None for one in results.primary):
-        yield from analysis_plan.estimation(PAST, design)
+        yield from protocol.estimation(PAST, design)
     if any((one.low, one.high) != (None, None) for one in results.primary):
         yield (
             "A confidence interval holds the constant effects that the deciding test accepts, or "
@@ -143,16 +143,16 @@ def _primary(results: Results, design: Design) -> Sentences:
 
 def _sealed(results: Results, design: Design) -> Sentences:
     if any(test.p_sealed is not None for test in results.tests):
-        yield from analysis_plan.sealed_tests(design, PAST, results.provenance.sealed_in_advance)
+        yield from protocol.sealed_tests(design, PAST, results.provenance.sealed_in_advance)
 
 
 def _further(results: Results) -> Sentences:
     if any(test.p_anytime is not None for test in results.anytime):
-        yield from analysis_plan.anytime(PAST)
+        yield from protocol.anytime(PAST)
     if results.best and results.best.estimate is not None and len(results.arms) > 2:
-        yield from analysis_plan.best_arm(PAST)
+        yield from protocol.best_arm(PAST)
     if results.secondary:
-        yield from analysis_plan.secondary(PAST)
+        yield from protocol.secondary(PAST)
     if results.missing:
         yield "Participants without a reward were left out of the tests and estimates."
     if excluded := results.excluded_rewards:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from analysis.presentation.layout.blocks import Block, Heading, Paragraph, Prose, References
 from analysis.presentation.layout.formats import count, exact, listing, quoted
-from analysis.presentation.report import analysis_plan, protocol
+from analysis.presentation.report import protocol
 from analysis.presentation.report.protocol import FUTURE, Sentences
 from analysis.presentation.report.references import cited_in
 from analysis.records.design import Design
@@ -71,16 +71,16 @@ def _hypothesis(design: Design) -> Sentences:
 def _analysis(design: Design) -> Iterator[Prose]:
     yield Prose(
         [
-            *analysis_plan.primary_test(design, FUTURE, None, sealed=True),
-            *analysis_plan.adjustment(FUTURE, list(design.covariates)),
-            *analysis_plan.estimation(FUTURE, design),
+            *protocol.primary_test(design, FUTURE, None, sealed=True),
+            *protocol.adjustment(FUTURE, list(design.covariates)),
+            *protocol.estimation(FUTURE, design),
         ]
     )
-    further = [*analysis_plan.sealed_tests(design, FUTURE, True), *analysis_plan.anytime(FUTURE)]
+    further = [*protocol.sealed_tests(design, FUTURE, True), *protocol.anytime(FUTURE)]
     if len(design.arms) > 2:
-        further += analysis_plan.best_arm(FUTURE)
+        further += protocol.best_arm(FUTURE)
     if set(design.outcomes.values()) - {"text"}:
-        further += analysis_plan.secondary(FUTURE)
+        further += protocol.secondary(FUTURE)
     yield Prose(further)
 
 

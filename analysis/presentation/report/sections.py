@@ -6,12 +6,12 @@ from typing import Literal
 from analysis.mathematics.inference.results import Results
 from analysis.presentation.layout.blocks import Block, Facts, Heading, Paragraph, References
 from analysis.presentation.layout.html import to_page
-from analysis.presentation.report import distributions, figures, findings, sealed, tables
+from analysis.presentation.report import distributions, figures, findings, tables
 from analysis.presentation.report.cells import MOST_ARMS_IN_FULL
 from analysis.presentation.report.figures import Labels, flow
 from analysis.presentation.report.methods import dates, methods, sample
 from analysis.presentation.report.references import cited_in
-from analysis.presentation.report.summary import extent, headline, source_facts
+from analysis.presentation.report.summary import exploratory_tests, extent, headline, source_facts
 
 
 def title(results: Results) -> str:
@@ -74,7 +74,7 @@ def _every_arm(results: Results) -> Iterator[Block]:
     for table in (findings.effects, findings.secondary, findings.missing):
         yield from table(results, every_arm=True)
     if results.design is None:
-        yield from sealed.exploratory_tests(results, every_arm=True)
+        yield from exploratory_tests(results, every_arm=True)
 
 
 def _record(results: Results) -> Iterator[Block]:

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from analysis import ArmwiseError, plan
-from analysis.mathematics.planning.executors import open_executor
+from analysis.mathematics.planning.budget import open_executor
 from tests.analysis.mathematics.planning.cases import field_study, tiny
 
 HOSTILE = "<script>alert(1)</script>"

@@ -13,8 +13,7 @@ import pytest
 
 import analysis
 from analysis.mathematics.planning.budget import Budget, Replaying
-from analysis.mathematics.planning.rejections import measure
-from analysis.mathematics.planning.scenarios import better_arms
+from analysis.mathematics.planning.rejections import better_arms, measure
 from analysis.mathematics.sealing.preflight import check_design
 from analysis.mathematics.simulation.world import World
 from analysis.presentation.layout.text import to_text

@@ -12,7 +12,7 @@ import pytest
 from distributed import LocalCluster
 
 from analysis import load_design
-from analysis.mathematics.planning import executors
+from analysis.mathematics.planning import budget
 from analysis.records.design import design_to_toml, revise
 from tests.analysis.mathematics.planning.cases import tiny
 from tests.docs.pages import examples, page
@@ -105,7 +105,7 @@ def test_a_dask_cluster_gives_the_same_plan_as_one_thread(run, refusal, design):
 
 
 def test_a_scheduler_that_is_not_there_is_named(refusal, design, monkeypatch):
-    monkeypatch.setattr(executors, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(budget, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # ours, and not listening
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

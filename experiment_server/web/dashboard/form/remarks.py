@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from analysis.mathematics.sealing.scales import scale_warnings
+from analysis.mathematics.sealing.preflight import scale_warnings
 from analysis.presentation.layout.formats import exact
 from analysis.records.design import Design, limits, parse_design
 from analysis.records.errors import DesignError

@@ -4,10 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from analysis.mathematics.inference.best import best_arm, hybrid
 from analysis.mathematics.inference.pipeline import analyze_log
 from analysis.mathematics.inference.results import ArmResult
 from analysis.mathematics.inference.study import Study
+from analysis.mathematics.inference.summaries import best_arm, hybrid
 from analysis.mathematics.sealing.draws import coin, hash_seed
 from analysis.mathematics.sealing.seal import seal
 from analysis.mathematics.statistics.betting import follow

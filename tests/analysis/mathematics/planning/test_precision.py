@@ -8,8 +8,7 @@ from scipy.stats import chi2
 
 from analysis import plan
 from analysis.mathematics.planning.budget import Budget, InPlace, Replaying
-from analysis.mathematics.planning.rejections import measure
-from analysis.mathematics.planning.scenarios import better_arms
+from analysis.mathematics.planning.rejections import better_arms, measure
 from analysis.records.design import parse_design, recommended
 
 

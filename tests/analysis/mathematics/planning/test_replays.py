@@ -8,8 +8,7 @@ from scipy.stats import norm
 
 from analysis import plan
 from analysis.mathematics.planning.budget import Budget, Replaying
-from analysis.mathematics.planning.rejections import measure
-from analysis.mathematics.planning.scenarios import better_arms, no_difference
+from analysis.mathematics.planning.rejections import better_arms, measure, no_difference
 from analysis.mathematics.simulation.world import World
 from analysis.mathematics.statistics import STATISTICS
 from analysis.records.design import revise

@@ -5,8 +5,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from analysis.mathematics.policies import Policy, Scale, allocate
-from analysis.mathematics.policies.allocation import apply_floor
-from analysis.mathematics.policies.logged import recompute_probabilities
+from analysis.mathematics.policies.allocation import apply_floor, recompute_probabilities
 from analysis.mathematics.policies.priors.binary import BetaPrior
 from analysis.mathematics.policies.priors.gaussian import NormalPrior
 from analysis.records.design.model import Stage

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from analysis.mathematics.policies import POLICIES, Policy, Scale, allocate
-from analysis.mathematics.policies.logged import recompute_probabilities
+from analysis.mathematics.policies.allocation import recompute_probabilities
 from analysis.mathematics.policies.priors.binary import BetaPrior
 from analysis.records.errors import DesignError
 from tests.analysis.samples import BINARY, make_design, simulated_logs

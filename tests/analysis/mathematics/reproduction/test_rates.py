@@ -7,9 +7,18 @@ from scipy.stats import cauchy
 from analysis.mathematics.planning.budget import Budget
 from analysis.mathematics.planning.results import Simulated
 from analysis.mathematics.reproduction.claims import at_most, equals
-from analysis.mathematics.reproduction.frequencies import Run, beyond, frequencies
-from analysis.mathematics.reproduction.rates import ap_chances, rejection_rates
-from analysis.mathematics.reproduction.setups import AP, AW_AIPW, BOLS, Setup, each_arm_once
+from analysis.mathematics.reproduction.rates import (
+    AP,
+    AW_AIPW,
+    BOLS,
+    Run,
+    Setup,
+    ap_chances,
+    beyond,
+    each_arm_once,
+    frequencies,
+    rejection_rates,
+)
 from tests.analysis.mathematics.planning.cases import misses
 
 BUDGET = Budget(20_000, 20_000, 0)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from analysis.mathematics.sealing.scales import scale_warnings
+from analysis.mathematics.sealing.preflight import scale_warnings
 from analysis.records.design import parse_design
 
 SEVEN = {"name": "a", "kind": "scale", "text": "How good?", "min": 1, "max": 7, "reward": True}

@@ -10,7 +10,7 @@ from scipy.stats import norm
 from analysis.mathematics.inference.observed import observe
 from analysis.mathematics.inference.study import Study
 from analysis.mathematics.policies import Scale
-from analysis.mathematics.policies.logged import recompute_probabilities
+from analysis.mathematics.policies.allocation import recompute_probabilities
 from analysis.mathematics.simulation.chunks import begin_batch, run_chunks, threads
 from analysis.mathematics.simulation.scorer import score_batches
 from analysis.mathematics.simulation.studies import simulate_batches, simulate_null
