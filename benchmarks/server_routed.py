@@ -1,4 +1,4 @@
-"""`armwise` without api/shortcut.py, by which server.py shows what the shortcut is worth."""
+"""`armwise` without the Shortcut of api/edge.py, by which server.py shows its worth."""
 
 from experiment_server import app
 from experiment_server.cli import main
