@@ -34,6 +34,16 @@ def upgrade() -> None:
         }
         records["stopping"]["legacy_seal"] = row["fingerprint"] is not None
         connection.execute(sa.update(studies).where(studies.c.id == row["id"]).values(records))
-    for columns in _RECORDS.values():
-        for column in columns.values():
+    gone = [column for columns in _RECORDS.values() for column in columns.values()]
+    if connection.dialect.name != "sqlite":
+        for column in gone:
             op.drop_column("studies", column)
+        return
+    # SQLite before 3.35 can't drop a column, so the table is made again with its rows.
+    names = [column.name for column in studies.columns if column.name not in gone]
+    kept = sa.Table("studies", sa.MetaData(), autoload_with=connection, include_columns=names)
+    rows = [dict(row) for row in connection.execute(sa.select(kept)).mappings()]
+    op.execute("PRAGMA defer_foreign_keys = ON")
+    kept.drop(connection)
+    kept.create(connection)
+    op.bulk_insert(kept, rows)

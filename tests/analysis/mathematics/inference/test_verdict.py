@@ -205,3 +205,24 @@ def test_missing_rewards_get_a_tipping_point_and_bounds(effect, leaving, fragile
 
 def test_a_study_that_lost_nobody_has_nothing_missing():
     assert analyze_log(worked_log()).missing == ()
+
+
+@pytest.mark.parametrize(
+    ("level_over_p", "closed_by", "basis"),
+    [(2.1, "plan", "anytime"), (1.9, "plan", "planned"), (0.5, "rule", "anytime")],
+)
+def test_the_stopping_rule_is_met_at_half_the_level_or_where_the_server_said_so(
+    level_over_p, closed_by, basis
+):
+    log = replace(run(advised(), Arm(), Arm(0.7)), closing=Closing(closed_by))
+    p = analyze_log(log, advised()).primary[0].p_anytime
+    design = advised(test={"stop_early": True, "alpha": level_over_p * p})
+    (decision,) = analyze_log(log, design).primary
+    assert decision.basis == basis
+    assert basis == "planned" or decision.reject == (level_over_p > 1)
+
+
+def test_d_is_the_estimate_in_pooled_standard_deviations():
+    results = analyze_log(run(advised(), Arm(), Arm(0.5)), advised())
+    pooled = np.sqrt(sum((arm.n - 1) * arm.sd**2 for arm in results.arms) / (180 - 2))
+    assert results.primary[0].standardised == pytest.approx(results.primary[0].estimate / pooled)

@@ -153,3 +153,18 @@ def test_a_stage_draws_only_among_its_own_arms(monkeypatch):
     counts, sums = np.tile([13.0, 50, 137], (2, 1)), np.tile([0, 99, 82.2], (2, 1))
     found = Policy.of(design, Scale.of(design)).probabilities(np.array([[1], [2]]), counts, sums)
     assert found == pytest.approx(np.array([[1 / 3] * 3, [0.1479648364, 0, 0.8520351636]]))
+
+
+def test_a_rates_posterior_has_the_moments_of_its_beta_distribution():
+    found = allocate(
+        make_design(reward={"kind": "binary", "mean": 0.3, "sd": None}), 1, [10, 0], [3, 0]
+    )
+    assert found.posterior_means == pytest.approx([4 / 12, 1 / 2])
+    assert np.square(found.posterior_sds) == pytest.approx([4 * 8 / 12**2 / 13, 1 / 12])
+
+
+@pytest.mark.parametrize(("floor", "batches"), [(0.1, [0, 2]), ("decaying", [0, 2, 3, 4])])
+def test_without_news_probabilities_change_only_with_a_stage_or_a_falling_floor(floor, batches):
+    design = make_design(policy={"floor": floor, "burn_in": 2})
+    policy = Policy.of(design, Scale.of(design))
+    assert [batch for batch in range(5) if policy.depends_on_batch(batch)] == batches

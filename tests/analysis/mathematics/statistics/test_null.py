@@ -62,3 +62,9 @@ def test_a_two_sided_test_doubles_the_smaller_tail():
     observed = np.array([[195.5, -195.5], [5.5, -5.5], [100, -100]])
     assert null.p_values(observed) == pytest.approx([0.05, 0.06, 1])
     assert null.rejection_chance(observed, 0.05, "strict").tolist() == [1, 0, 0]
+
+
+def test_each_of_two_sides_has_half_the_level():
+    null = Null.of(np.outer(np.arange(99.0), [1, -1]))
+    assert null.margins(np.array([[100.0, -100]]), 0.1)[0] == pytest.approx([100 - 94, -100 + 4])
+    assert null.size(0.1, "strict") == pytest.approx(10 / 99)

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 from analysis.mathematics.inference.observed import observe
 from analysis.mathematics.inference.study import Study
 from analysis.mathematics.statistics import STATISTICS, aw_aipw
+from analysis.mathematics.statistics.totals import score, study_totals
 from tests.analysis.samples import (
     WORKED_ARMS,
     WORKED_REWARDS,
@@ -129,3 +131,31 @@ def test_aw_aipw_equals_its_definition_by_participant(weights, covariance):
     design = make_design(batches=12, batch_size=5, pacing="flow", crowd={"lag": 7}, test=test)
     for log in simulated_logs(design, 3):
         assert values(log, design)["aw_aipw"] == pytest.approx(aw_aipw_by_participant(log, design))
+
+
+def test_the_other_side_of_ap_counts_the_batches_under_an_equal_share():
+    experimental = np.repeat([0.5, 0.5 - 1e-10, 0.4, 0.3], 3)
+    log = worked_log(probabilities=np.column_stack([1 - experimental, experimental]))
+    assert observe(Study.of(log, None), "ap").scores[0].tolist() == [0, 2]
+
+
+def test_evidence_ranks_equal_counts_and_never_passes_another_count():
+    def score(last):
+        log = make_log(WORKED_ARMS, [*WORKED_REWARDS[:-1], last])
+        study = Study.of(log, make_design(batches=4, test={"rule": "evidence"}))
+        return observe(study, "ap").scores[0, 0]
+
+    scores = [score(last) for last in (-1e6, -40, 0, 4, 9, 40, 1e6)]
+    assert (np.diff([2.5, *scores, 3.5]) > 0).all()
+
+
+def test_a_shift_that_is_taken_off_leaves_no_trace_in_a_statistic_of_means():
+    study = Study.of(worked_log(), make_design(batches=4))
+    batches, shifts = study.by_batch, np.array([0, 3.0])
+    raised = replace(
+        batches,
+        sums=batches.sums + batches.counts * shifts,
+        seen_sums=batches.seen_sums + batches.seen_counts * shifts,
+    )
+    totals = study_totals("aw_aipw", raised.less(shifts), study.setting)
+    assert score("aw_aipw", totals, study.setting).item() == pytest.approx(WORKED["aw_aipw"])
