@@ -31,6 +31,7 @@ _PEOPLE = re.compile(
     r"recipients|sent|delivered|exposed|exposures|reach|sample size|denominator|obs)( count| n)?"
 )
 _TRIES = re.compile(r"(\w+ )*(total|trials|views|pageviews|visits|sessions|shown|size|n)|n \w+")
+_MISSES = re.compile(r"no|nein|non|false|fail\w*|miss(es|ed)|loss(es)?|lost|(did )?no[nt]? .+")
 _MEASURES = re.compile(r"\b(\w*time|duration|rt|ms|sec|seconds|age|year|id|seed|score|rating)\b")
 _DAYS = re.compile(r"\b(date|day|week|month|hour|batch|wave)\b")
 _DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}( 00:00:00.*)?"
@@ -93,7 +94,13 @@ def _refuse_totals(log: Log, used: Mapping[str, Column], others: Sequence[Column
         if _counts_rewards(log, reward, column, rest, keys):
             raise _refusal(known, reward, column, counts, among=False)
         keys = None if keys and reward in keys else keys
-        if _counts_tries(known, column, counts, keys, narrow=len(rest) <= _FEW_COLUMNS):
+        narrow, both = len(rest) <= _FEW_COLUMNS, counts + known.reward
+        tries = _counts_tries(known, column, counts, keys, narrow=narrow)
+        opposed = bool(_MISSES.fullmatch(name_words(column.name)))
+        split = keys is not None and narrow and _adds_up(known, both, opposed=opposed)
+        if split and (opposed or not _bounded(known, counts)):
+            raise _refusal(known, reward, column, both, among=True, added=True)
+        if tries or split:
             raise _refusal(known, reward, column, counts, among=_bounded(known, counts))
 
 
@@ -169,21 +176,46 @@ def _counts_tries(
     if not bounded or np.median(counts) < 30 or len(counts) < 6 or np.ptp(counts) == 0:
         return False
     # Totals grow in step with their counts, and scatter little more than coin tosses.
-    rates = (np.bincount(arm, rewards) / np.maximum(np.bincount(arm, counts), 1))[arm]
-    expected = rates * counts
     ranks = pd.DataFrame({"seen": rewards, "count": counts}).groupby(arm).rank(pct=True) - 0.5
     ranks -= ranks.groupby(arm).transform("mean")
     spread = np.sqrt(np.prod((ranks**2).to_numpy().sum(axis=0)))
     in_step = ranks.prod(axis=1).sum() > (0.7 if len(arm) >= 12 else 0.9) * spread
-    scatter = np.mean((rewards - expected) ** 2 / np.maximum(expected * (1 - rates), 0.5))
+    scatter = _scatter(arm, rewards, counts)
     if keys is not None:
         return bool(in_step and scatter < 4)
     # With no keys to go by, this must not be a score beside its total.
-    large = np.median(counts) >= 150 and counts.max() >= 2 * counts.min()
-    return bool(in_step and scatter < 2 and large and narrow)
+    return bool(in_step and scatter < 2 and _large(counts) and narrow)
 
 
-def _refusal(log: Log, reward: Column, column: Column, counts: Floats, *, among: bool) -> LogError:
+def _adds_up(log: Log, both: Floats, *, opposed: bool) -> bool:
+    """Whether the reward counts those who did something, and another column those who didn't.
+
+    `both` is their sum, and the other's heading is `opposed` if it is one such as `no`.
+    """
+    if not _bounded(log, both):
+        return False
+    arm, rewards, both = log.arm[log.rewarded], log.reward[log.rewarded], both[log.rewarded]
+    if opposed:
+        return bool(np.median(both) >= 30)
+    # A rating beside any large number would scatter as little.
+    many = len(arm) >= 6 and np.median(np.minimum(rewards, both - rewards)) >= 20
+    return bool(many and _large(both) and _scatter(arm, rewards, both) < 2)
+
+
+def _large(counts: Floats) -> bool:
+    return bool(np.median(counts) >= 150 and counts.max() >= 2 * counts.min())
+
+
+def _scatter(arm: Ints, rewards: Floats, counts: Floats) -> float:
+    """The rewards' variance around their arms' rates, where that of coin tosses is 1."""
+    rates = (np.bincount(arm, rewards) / np.maximum(np.bincount(arm, counts), 1))[arm]
+    expected = rates * counts
+    return float(np.mean((rewards - expected) ** 2 / np.maximum(expected * (1 - rates), 0.5)))
+
+
+def _refusal(
+    log: Log, reward: Column, column: Column, counts: Floats, *, among: bool, added: bool = False
+) -> LogError:
     """With `among`, each reward counts some of its row's people; else it is their mean."""
     arm, rewards, counts = log.arm[log.rewarded], log.reward[log.rewarded], counts[log.rewarded]
     people = np.bincount(arm, counts)
@@ -193,8 +225,9 @@ def _refusal(log: Log, reward: Column, column: Column, counts: Floats, *, among:
         for k in np.flatnonzero(people)[:_ARMS_NAMED]
     )
     what = f"the {'rate' if among else 'weighted mean'} of {shown(reward.name)}"
+    says = f"and {shown(reward.name)} add up to" if added else "says"
     return LogError(
-        f"The rows look like totals, each for as many people as column {shown(column.name)} says. "
-        f"If so, {what} is {figures}, but the tests need a row for each person: export those. If "
-        "each row is one person after all, add --participant none"
+        f"The rows look like totals, each for as many people as column {shown(column.name)} "
+        f"{says}. If so, {what} is {figures}, but the tests need a row for each person: export "
+        "those. If each row is one person after all, add --participant none"
     )

@@ -26,7 +26,11 @@ _ONLY_REHEARSAL = {"debug", "sandbox", "orgtest", "staging", "dryrun", "testrun"
 # These are also what people call a study's phases, roles and arms.
 _REHEARSAL = _ONLY_REHEARSAL | {"pretest", "admin", "test", "testing", "pilot", "demo", "dev"}
 _REHEARSAL |= {"development", "local", "preview"}
+# How Qualtrics says that a response came, in a column that people often rename.
+_CHANNELS = {"anonymous", "email", "gl", "qr", "social", "smsinvite", "ipaddress"}
+_PREVIEW_CHANNELS = {"preview", "test", "surveypreview", "surveytest"}
 _MODES = {"", "na", *_LIVE, *_REHEARSAL}
+_MARKING = _MODES | _CHANNELS | _PREVIEW_CHANNELS
 _MODE = re.compile(r".*(mode|modus|environment)|env|stage|(run|launch)(type)?|deployment")
 _FLAG = re.compile(
     r"(is|participant)?(debug|sandbox|preview|dryrun)(mode|run|data)?|is(test|demo|bot)|"
@@ -177,7 +181,7 @@ def _test_run_marks(table: Grid) -> Iterator[Mark]:
         # A few cells rule out nearly every column, so the others cost little.
         elif (
             _MODE.fullmatch(name)
-            or set(map(slug, as_text(table.cells[position][:3]).to_pylist())) <= _MODES
+            or set(map(slug, as_text(table.cells[position][:3]).to_pylist())) <= _MARKING
         ):
             yield Mark(name, _rehearsals(table.column(position)), _TEST_RUNS, guessed=True)
 
@@ -188,6 +192,9 @@ def _rehearsals(column: Column) -> frozenset[str]:
     name, tests = slug(column.name), set[str]()
     if name == "mode" and "questnnr" in column.table.slugs and found & _MODES:  # SoSci Survey
         tests = found - _LIVE
+    elif found & _CHANNELS and found <= _CHANNELS | _PREVIEW_CHANNELS:
+        # "test" alone, beside "email" or "social", may be a kind of task.
+        tests = found - _CHANNELS if any("preview" in word for word in found) else tests
     elif _MODE.fullmatch(name):
         opposed = found & {*_LIVE, "real"} and found <= {*_MODES, "real"}
         tests = found & (_REHEARSAL if opposed else _ONLY_REHEARSAL)

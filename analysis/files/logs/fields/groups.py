@@ -34,6 +34,10 @@ _TIMES = re.compile(
 )
 _CONTENT_CELL = r"(?s).*(\.[a-zA-Z][a-zA-Z0-9]{1,3}|[?!]|://.*|</?\w+>.*)|(\S+\s+){4,}\S+"
 _TIME_CELL = r".*(\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|\d\d?:\d\d).*|1\d{9}(\d{3})?"
+_ANSWER_CELL = (
+    r"(?i)[^\pL]*|\d.*|.*\b((dis)?agree|(un)?likely|(dis)?satisfied|very|somewhat|slightly|quite|"
+    r"strongly|not|never|seldom|rarely|little|often|mostly|always|good|bad|poor|low|high)\b.*"
+)
 _FOLLOWING = (0.75, 0.99)
 _BATCH_ROWS, _SCALE_POINTS, _MOST_PAIRED = 30, 11, 6
 
@@ -195,7 +199,8 @@ def _restates(groups: _Groups, log: Log, contents: Sequence[_Groups]) -> bool:
     (leading, whole), sizes = _leading(groups, log), np.bincount(groups.index)
     if groups.count < 3 * arms or (np.bincount(leading) > 1).sum() < 2:
         return True
-    if groups.count <= _SCALE_POINTS and not (whole and sizes.max() <= 5 * (sizes.min() - 1)):
+    even = sizes.max() <= 5 * (sizes.min() - 1)
+    if groups.count <= _SCALE_POINTS and not (whole and (even or _are_names(column, sizes))):
         return True  # the answers to a question about the arm, of which some are rare
     causes = [each.columns[0].codes for each in contents]
     causes += [] if log.batch is None else [log.batch * arms + log.arm]
@@ -211,6 +216,11 @@ def _restates(groups: _Groups, log: Log, contents: Sequence[_Groups]) -> bool:
         return False
     ordered, share = leading[np.argsort(values)], 0.25 if whole else 0.4
     return any(_in_runs(ordered == arm, share) for arm in np.flatnonzero(np.bincount(ordered) > 2))
+
+
+def _are_names(column: Column, sizes: Ints) -> bool:
+    """Whether these are no points of a scale, and have rows enough for one to have strayed."""
+    return bool(sizes.sum() >= 50) and not _mostly(column, _ANSWER_CELL)
 
 
 def _leading(groups: _Groups, log: Log) -> tuple[Ints, bool]:

@@ -31,7 +31,7 @@ _SERIAL = re.compile(r"[2-6]\d{4}([.,]\d+)?", re.ASCII)
 _SPELLED = re.compile(r".*[A-Za-z]{3}.*|\d{4}-\d\d|(19|20)\d{6}(T.+)?", re.ASCII)
 _ZONED = re.compile(r"(?:GMT|UTC)(?=[+-]\d)| \([^)]*\)$")
 
-FILE_ORDER, SHUFFLED = "the file's rows", "a fixed shuffle, as the file is sorted"
+FILE_ORDER, SHUFFLED = "the file's rows", "a fixed shuffle, as the arms or rewards come in runs"
 """What `Log.columns` says of the order where no column gave it."""
 
 # Under the first two names any number is a time. Under the others it may be a duration.

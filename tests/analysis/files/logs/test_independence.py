@@ -47,6 +47,20 @@ def test_groups_are_found_when_numbered_arm_by_arm_or_when_some_members_stray():
     assert SHARING in notices(read(study(arm ^ (np.arange(120) < 8), unit=group)))
 
 
+@pytest.mark.parametrize(
+    ("cells", "warned"),
+    [
+        ("Ash, Elm, Fir, Oak, Yew, Box, Bay, Fig", True),
+        ("1, 5, 2, 6, 3, 7, 4, 8", False),
+        ("never, often, seldom, mostly, a little, always, unsure, very often", False),
+    ],
+)
+def test_a_few_groups_of_unequal_size_are_told_from_a_rating_by_their_names(cells, warned):
+    group = np.repeat(np.arange(8), [4, 10, 32, 13, 6, 21, 9, 5])
+    frame = study(group % 2, x=np.array(cells.split(", "))[group])
+    assert (SHARING in notices(read(frame))) == warned
+
+
 def test_groups_that_are_numbered_afresh_in_each_session_are_found():
     group = np.repeat(np.arange(16), 4)
     frame = study((group + group // 4) % 2, session=group // 4, team=group % 4)
@@ -163,6 +177,25 @@ def test_rows_of_totals_are_refused_with_their_rates(kind):
 )
 def test_frequencies_and_means_are_refused_with_the_weighted_means(table):
     assert "0.1 in 'a', 0.05 in 'b'" in refusal(columns(**table))
+
+
+@pytest.mark.parametrize("heading", ["no", "Failures", "not_clicked"])
+def test_those_who_did_and_those_who_did_not_are_totals_together(heading):
+    rest = np.subtract(PEOPLE, WON)
+    data = columns(land="nnsseeww", arm="ab" * 4, y=WON, **{heading: rest})
+    message = refusal(data)
+    assert f"'{heading}' and 'y' add up to" in message
+    assert "10% in 'a', 5% in 'b'" in message
+    assert len(typed_back(data, message).arm) == 8
+
+
+def test_two_counts_under_any_names_are_totals_if_they_scatter_like_coin_tosses():
+    rest = np.subtract(PEOPLE, WON)
+    assert "90% in 'a', 95% in 'b'" in refusal(
+        columns(land="nnsseeww", arm="ab" * 4, y=rest, x=WON)
+    )
+    unrelated = columns(land="nnsseeww", arm="ab" * 4, y=rest, x=WON[::-1])
+    assert len(read(unrelated).arm) == 8
 
 
 def test_peoples_own_counts_are_no_totals():
