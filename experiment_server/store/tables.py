@@ -1,16 +1,21 @@
 """The tables. A change here needs a migration, and a test compares the two.
 
-The columns of studies, batches and assignments are the fields of the records in
-studies/records.py, which explains them. The classes here only declare the tables: the store runs
-plain statements on them, since an ORM session for each call costs several times its commit.
+The columns of studies, batches and assignments are made from the fields of their records. The
+classes here only declare the other tables: the store runs plain statements on them all, since an
+ORM session for each call costs several times its commit.
 """
 
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import fields
+from types import NoneType, UnionType
+from typing import Any, Literal, Union, get_args, get_origin
 
-from sqlalchemy import JSON, Double, Index, LargeBinary, MetaData, Text, UniqueConstraint, text
+import sqlalchemy as sa
 from sqlmodel import Field, SQLModel
 
-metadata = MetaData(
+from experiment_server.studies.records import AssignmentRecord, BatchRecord, StudyRecord
+
+metadata = sa.MetaData(
     naming_convention={
         "pk": "pk_%(table_name)s",
         "fk": "fk_%(table_name)s_%(column_0_N_name)s",
@@ -19,8 +24,9 @@ metadata = MetaData(
         "ck": "ck_%(table_name)s_%(constraint_name)s",
     }
 )
-_CLUSTERED = {"sqlite_with_rowid": False}
-_EXPIRING = text("expires_at IS NOT NULL")
+_CLUSTERED: dict[str, Any] = {"sqlite_with_rowid": False}
+_EXPIRING = sa.text("expires_at IS NOT NULL")
+_TYPES = {bool: sa.Boolean, int: sa.Integer, float: sa.Double, bytes: sa.LargeBinary, str: sa.Text}
 
 
 class TableModel(SQLModel):
@@ -37,48 +43,46 @@ def _key(**options: Any) -> Any:
     return Field(primary_key=True, **options)
 
 
-class StudyTable(TableModel, table=True):
-    """Every group of calls locks and reads this row, so whatever is large has a table of its own.
+def _columns_of(record: Any, *as_text: str) -> Iterator[sa.Column[Any]]:
+    """A column for each field. Lists and small records are JSON; those `as_text` may be NULL."""
+    for field in fields(record):
+        declared = str | None if field.name in as_text else field.type
+        kinds = get_args(declared) if get_origin(declared) in (Union, UnionType) else (declared,)
+        kind = sa.Text if get_origin(kinds[0]) is Literal else _TYPES.get(kinds[0], sa.JSON)
+        yield sa.Column(field.name, kind, nullable=NoneType in kinds)
 
-    The three deadlines are columns because queries look for them. Each small record is JSON.
-    """
 
-    __tablename__ = "studies"
-    __table_args__ = (UniqueConstraint("name"),)
-
-    id: int = _key()
-    name: str = _column(Text)
-    key_hash: str = _column(Text)
-    seed: bytes = _column(LargeBinary)
-    created_at: float = _column(Double)
-    counts: dict[str, list[int]] = _column(JSON)
-    reward_sums: list[float] = _column(JSON)
-    held: list[int] = _column(JSON)
-    lowest_reward: float | None = _column(Double)
-    highest_reward: float | None = _column(Double)
-    state: str = _column(Text)
-    fingerprint: str | None = _column(Text)
-    size: float | None = _column(Double)
-    link_secret: str | None = _column(Text)
-    batches_opened: int
-    probabilities: list[float] = _column(JSON)
-    rewards_seen: int
-    batch_start: int
-    stale_batches: int
-    excluded: int
-    forgotten: int
-    screened_out: int
-    closed_at: float | None = _column(Double)
-    closed_by: str | None = _column(Text)
-    closing_reason: str | None = _column(Text)
-    next_expiry: float | None = _column(Double)
-    job_due: float | None = _column(Double)
-    prolific_due: float | None = _column(Double)
-    job: dict[str, Any] = _column(JSON)
-    prolific: dict[str, Any] = _column(JSON)
-    refusals: dict[str, Any] = _column(JSON)
-    stopping: dict[str, Any] = _column(JSON)
-    timing: dict[str, Any] = _column(JSON)
+# Every group of calls locks and reads this row, so whatever is large has a table of its own.
+# The three deadlines are columns because queries look for them.
+studies = sa.Table(
+    "studies",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    *_columns_of(StudyRecord),
+    sa.UniqueConstraint("name"),
+)
+# A batch's probabilities are written when it opens. Only an empty wave's are ever replaced.
+batches = sa.Table(
+    "batches",
+    metadata,
+    sa.Column("study_id", sa.ForeignKey(studies.c.id)),
+    *_columns_of(BatchRecord),
+    sa.PrimaryKeyConstraint("study_id", "number"),
+    **_CLUSTERED,
+)
+# The log. Even after a bug, its constraints let no position, id or token appear twice.
+assignments = sa.Table(
+    "assignments",
+    metadata,
+    sa.Column("study_id", sa.ForeignKey(studies.c.id)),
+    # JSON objects, and NULL when empty, so that a study without them pays nothing.
+    *_columns_of(AssignmentRecord, "covariates", "outcomes", "answers"),
+    sa.PrimaryKeyConstraint("study_id", "position"),
+    sa.UniqueConstraint("participant", "study_id"),
+    sa.UniqueConstraint("token", "study_id"),
+    sa.Index(None, "study_id", "expires_at", sqlite_where=_EXPIRING, postgresql_where=_EXPIRING),
+    **_CLUSTERED,
+)
 
 
 class DesignTable(TableModel, table=True):
@@ -87,8 +91,8 @@ class DesignTable(TableModel, table=True):
     __tablename__ = "designs"
 
     study_id: int = _key(foreign_key="studies.id")
-    design: dict[str, Any] = _column(JSON)
-    warnings: list[dict[str, str]] = _column(JSON)
+    design: dict[str, Any] = _column(sa.JSON)
+    warnings: list[dict[str, str]] = _column(sa.JSON)
 
 
 class SealTable(TableModel, table=True):
@@ -97,55 +101,7 @@ class SealTable(TableModel, table=True):
     __tablename__ = "seals"
 
     study_id: int = _key(foreign_key="studies.id")
-    seal: bytes = _column(LargeBinary)
-
-
-class BatchTable(TableModel, table=True):
-    """A batch's probabilities, written when it opens. Only an empty wave's are ever replaced."""
-
-    __tablename__ = "batches"
-    __table_args__ = (_CLUSTERED,)
-
-    study_id: int = _key(foreign_key="studies.id")
-    number: int = _key()
-    probabilities: list[float] = _column(JSON)
-    posterior_means: list[float] = _column(JSON)
-    posterior_sds: list[float] = _column(JSON)
-    rewards_seen: int
-    opened_at: float = _column(Double)
-
-
-class AssignmentTable(TableModel, table=True):
-    """The log. Even after a bug, its constraints let no position, id or token appear twice."""
-
-    __tablename__ = "assignments"
-    __table_args__ = (
-        UniqueConstraint("participant", "study_id"),
-        UniqueConstraint("token", "study_id"),
-        Index(None, "study_id", "expires_at", sqlite_where=_EXPIRING, postgresql_where=_EXPIRING),
-        _CLUSTERED,
-    )
-
-    study_id: int = _key(foreign_key="studies.id")
-    position: int = _key()
-    token: str = _column(Text)
-    participant: str | None = _column(Text)
-    batch: int
-    arm: int
-    assigned_at: float = _column(Double)
-    expires_at: float | None = _column(Double)
-    status: str = _column(Text)
-    reward: float | None = _column(Double)
-    rewarded_at: float | None = _column(Double)
-    used_from_batch: int | None
-    exclusion: str | None = _column(Text)
-    timed_out: bool
-    late_reward: float | None = _column(Double)
-    unchecked: bool
-    # JSON objects, and NULL when empty, so that a study without them pays nothing.
-    covariates: str | None = _column(Text)
-    outcomes: str | None = _column(Text)
-    answers: str | None = _column(Text)
+    seal: bytes = _column(sa.LargeBinary)
 
 
 class BarTable(TableModel, table=True):
@@ -155,7 +111,7 @@ class BarTable(TableModel, table=True):
     __table_args__ = (_CLUSTERED,)
 
     study_id: int = _key(foreign_key="studies.id")
-    digest: str = _key(sa_type=Text)
+    digest: str = _key(sa_type=sa.Text)
 
 
 class ReportTable(TableModel, table=True):
@@ -164,23 +120,23 @@ class ReportTable(TableModel, table=True):
     __tablename__ = "reports"
 
     study_id: int = _key(foreign_key="studies.id")
-    results: str = _column(Text)
-    html: str = _column(Text)
-    paper: bytes | None = _column(LargeBinary)
+    results: str = _column(sa.Text)
+    html: str = _column(sa.Text)
+    paper: bytes | None = _column(sa.LargeBinary)
 
 
 class ImageTable(TableModel, table=True):
     """An arm's image. An upload has no study until one is created that shows it."""
 
     __tablename__ = "images"
-    __table_args__ = (Index(None, "name"),)
+    __table_args__ = (sa.Index(None, "name"),)
 
     id: int = _key()
     study_id: int | None = Field(foreign_key="studies.id")
-    name: str = _column(Text)
-    media_type: str = _column(Text)
-    stored_at: float = _column(Double)
-    data: bytes = _column(LargeBinary)
+    name: str = _column(sa.Text)
+    media_type: str = _column(sa.Text)
+    stored_at: float = _column(sa.Double)
+    data: bytes = _column(sa.LargeBinary)
 
 
 class SessionTable(TableModel, table=True):
@@ -188,15 +144,12 @@ class SessionTable(TableModel, table=True):
 
     __tablename__ = "web_sessions"
 
-    digest: str = _key(sa_type=Text)
-    expires_at: float = _column(Double)
+    digest: str = _key(sa_type=sa.Text)
+    expires_at: float = _column(sa.Double)
 
 
-studies = metadata.tables["studies"]
 designs = metadata.tables["designs"]
 seals = metadata.tables["seals"]
-batches = metadata.tables["batches"]
-assignments = metadata.tables["assignments"]
 bars = metadata.tables["bars"]
 reports = metadata.tables["reports"]
 images = metadata.tables["images"]
