@@ -9,16 +9,7 @@ from importlib.metadata import version
 from fastapi import FastAPI
 
 from experiment_server import web
-from experiment_server.api import (
-    downloads,
-    errors,
-    monitoring,
-    openapi,
-    participants,
-    prolific,
-    studies,
-    uploads,
-)
+from experiment_server.api import downloads, errors, monitoring, openapi, participants, studies
 from experiment_server.api.access import Throttle
 from experiment_server.api.edge import Edge, Shortcut
 from experiment_server.service import Service
@@ -59,7 +50,8 @@ def create_app(settings: Settings, store: Store) -> FastAPI:
     app.add_middleware(Shortcut, routes=participants.router.routes)
     app.add_middleware(Edge, access_log=settings.access_log)
     errors.install(app)
-    for routes in (participants, studies, uploads, prolific, downloads, monitoring):
-        app.include_router(routes.router)
+    researchers = (studies.router, studies.files_router, studies.prolific_router)
+    for router in (participants.router, *researchers, downloads.router, monitoring.router):
+        app.include_router(router)
     web.install(app)
     return app

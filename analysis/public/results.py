@@ -16,12 +16,13 @@ from analysis.files.logs.reader import read_log
 from analysis.files.logs.sources.files import File, Source, load_bytes
 from analysis.mathematics.inference.pipeline import analyze_log
 from analysis.mathematics.inference.results import Decision, Results
+from analysis.presentation.layout.blocks import Block, Facts, Paragraph, Verdict
 from analysis.presentation.layout.files import refuse_used_folder, write_whole
+from analysis.presentation.layout.formats import quoted
 from analysis.presentation.layout.html import to_html
 from analysis.presentation.layout.text import to_text
 from analysis.presentation.report import render_report
 from analysis.presentation.report.summary import results_html, results_text
-from analysis.presentation.verification import verification_blocks
 from analysis.records.design import Design, load_design
 from analysis.records.design.files import DesignSource
 from analysis.records.design.parsing import restore_design
@@ -31,6 +32,11 @@ from analysis.records.progress import Progress, silent
 _MOST_PROBABILITIES = 20_000  # in the JSON, which a million batches would swamp
 _SEALED = "The study was sealed and run that way, so leave the flag out."
 _UNSEALED = "Leave the flag out, or set reward.higher_is_better = false in the design."
+_WORDS = {"passed": "Passed.", "failed": "FAILED.", "skipped": "Not checked."}
+_LIMITS = (
+    "No check can show that the rewards are what participants gave. A forger who rewrites the "
+    "checksums too can change rewards that no batch used, or cut the study short."
+)
 
 
 class PrintedResults(Results):
@@ -63,10 +69,10 @@ class PrintedVerification(Verification):
     """Findings that print in a terminal and show in a notebook."""
 
     def __repr__(self) -> str:
-        return to_text(verification_blocks(self))
+        return to_text(_findings(self))
 
     def _repr_html_(self) -> str:
-        return to_html(verification_blocks(self))
+        return to_html(_findings(self))
 
 
 def printed(results: Results) -> PrintedResults:
@@ -184,3 +190,27 @@ def _refuse_overrides(sealed: Design, given: Design | None, options: ReadOptions
     if named := [name for name, value in vars(options).items() if value]:
         flag = named[0].replace("_", "-")
         raise ArmwiseError(f"--{flag} doesn't apply to a bundle, whose layout is fixed. {instead}")
+
+
+def _findings(found: Verification) -> list[Block]:
+    """The verdict, then each check."""
+    facts = []
+    for check in found.checks:
+        message = "See above." if check is found.mismatch else check.message
+        facts.append((check.name.capitalize(), f"{_WORDS[check.status]} {message}"))
+    notes = [Paragraph(_LIMITS, note=True)] if found.ok else []
+    return [_verdict(found), Facts(facts), *notes]
+
+
+def _verdict(found: Verification) -> Verdict:
+    subject = f"The bundle of {quoted(found.study)}"
+    if found.mismatch is not None:
+        return Verdict(f"{subject} fails verification.", [found.mismatch.message], "negative")
+    if found.expected_fingerprint is None:
+        detail = f"Compare its fingerprint with the preregistered one: {found.fingerprint}"
+    else:
+        detail = f"Its fingerprint is the one given: {found.fingerprint}"
+    if any(check.status == "skipped" for check in found.checks):
+        sentence = f"{subject} is consistent so far, but its draws can't be checked yet."
+        return Verdict(sentence, [detail])
+    return Verdict(f"{subject} passes every check.", [detail], "positive")

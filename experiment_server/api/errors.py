@@ -86,23 +86,19 @@ def not_allowed(method: str, allowed: str) -> Refusal:
 
 def install(app: FastAPI) -> None:
     """Have every exception that a caller can cause answered in that shape."""
-
-    @app.exception_handler(Refusal)
-    async def refused(request: Request, refusal: Refusal) -> JSONResponse:
-        return error_response(refusal)
-
-    @app.exception_handler(DesignError)
-    async def bad_design(request: Request, error: DesignError) -> JSONResponse:
-        return error_response(Refusal("invalid_design", str(error)))
-
-    @app.exception_handler(HTTPException)
-    async def not_routed(request: Request, error: HTTPException) -> JSONResponse:
-        response = error_response(_explain(request, error))
-        response.headers.update(error.headers or {})
-        return response
+    for kind in (Refusal, DesignError, HTTPException):
+        app.add_exception_handler(kind, _answer)
 
 
-def _explain(request: Request, error: HTTPException) -> Refusal:
+async def _answer(request: Request, error: Exception) -> JSONResponse:
+    response = error_response(error if isinstance(error, Refusal) else _explain(request, error))
+    response.headers.update(getattr(error, "headers", None) or {})
+    return response
+
+
+def _explain(request: Request, error: Exception) -> Refusal:
+    if not isinstance(error, HTTPException):
+        return Refusal("invalid_design", str(error))
     if error.status_code == 404:
         return Refusal("not_found", "There is no such route. /openapi.json lists them all.")
     if error.status_code == 405:

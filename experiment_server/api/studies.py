@@ -1,24 +1,39 @@
-"""The researcher's routes for running a study."""
+"""The researcher's routes: running a study, uploading its files, and tying it to Prolific.
+
+A file, be it a spreadsheet of people or an image, is the request's whole body.
+"""
 
 import re
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from fastapi import APIRouter, Request
 from fastapi.responses import JSONResponse
 
 from experiment_server.api import openapi
-from experiment_server.api.access import Admin
+from experiment_server.api.access import Admin, service_of
 from experiment_server.api.bodies import read_design, read_fields
+from experiment_server.api.edge import allow_upload
 from experiment_server.api.openapi import replies, takes
+from experiment_server.prolific.drafts import OFFER_FIELDS
+from experiment_server.prolific.recruiter import Recruitment
 from experiment_server.refusal import Refusal
 from experiment_server.service import Created
+from experiment_server.service.files import READING_OPTIONS, AssignedRoster, RewardedFile
 from experiment_server.studies import inputs
 from experiment_server.studies.status import Status
 
 router = APIRouter(prefix="/v1/studies", tags=["studies"])
 _LONGEST_LIST = 1_000_000  # bytes
 _NAMES_SOMEBODY = takes("participant", "assignment", example=openapi.BY_ID)
+files_router = APIRouter(tags=["files"])
+_FILE_ERRORS = ("body_too_large", "invalid_file", "invalid_rows")
+_BYTES = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+prolific_router = APIRouter(prefix="/v1/studies/{name}/prolific", tags=["prolific"])
+_PROLIFIC_ERRORS = (
+    *("malformed_body", "body_too_large", "conflicting_fields"),
+    *("prolific_not_set_up", "prolific_refused", "prolific_unavailable"),
+)
 
 
 @dataclass(frozen=True)
@@ -204,3 +219,105 @@ def _wave(raw: object) -> int | None:
 
 def _who(fields: dict[str, object]) -> inputs.Who:
     return inputs.who(fields.get("assignment"), fields.get("participant"))
+
+
+def _takes_a_file(*options: str) -> dict[str, Any]:
+    text = {"type": "string"}
+    example = "participant,reward\np1,1\n"
+    return {
+        "parameters": [{"name": name, "in": "query", "schema": text} for name in options],
+        "requestBody": {
+            "required": True,
+            "content": {"application/octet-stream": {"schema": text, "example": example}},
+        },
+    }
+
+
+@files_router.post(
+    "/v1/studies/{name}/roster",
+    responses=replies(*_FILE_ERRORS, "sealing", "paused", "closed", "no_room"),
+    openapi_extra=_takes_a_file("format", *READING_OPTIONS),
+)
+async def assign_file(name: str, request: Request, service: Admin) -> AssignedRoster:
+    """Assign everyone in a table, or nobody. `format` is the reply's: csv or xlsx."""
+    allow_upload(request)
+    data, options = await request.body(), request.query_params
+    if (form := options.get("format") or "csv") not in ("csv", "xlsx"):
+        raise Refusal("invalid_file", "format: must be csv or xlsx.")
+    return await service.files.assign(name, data, options, xlsx=form == "xlsx")
+
+
+@files_router.post(
+    "/v1/studies/{name}/rewards",
+    responses=replies(*_FILE_ERRORS),
+    openapi_extra=_takes_a_file(*READING_OPTIONS),
+)
+async def reward_file(name: str, request: Request, service: Admin) -> RewardedFile:
+    """Take all the rewards and outcomes in a table, or none."""
+    allow_upload(request)
+    return await service.files.reward(name, await request.body(), request.query_params)
+
+
+@dataclass(frozen=True)
+class StoredImage:
+    """`image` is the value for a design's `content.ARM.image`."""
+
+    image: str
+
+
+@files_router.post(
+    "/v1/images",
+    responses=replies("body_too_large", "invalid_image"),
+    openapi_extra={"requestBody": {"required": True, "content": _BYTES}},
+)
+async def upload_image(request: Request, service: Admin) -> StoredImage:
+    """Keep a PNG, JPEG, GIF or WebP for a study that is yet to be created."""
+    allow_upload(request)
+    return StoredImage(await service.store_image(await request.body()))
+
+
+def _takes_json(*names: str, **example: str) -> dict[str, Any]:
+    fields = {name: {"type": ["string", "number"]} for name in names or example}
+    body = {"schema": {"type": "object", "properties": fields}, "example": example}
+    return {"requestBody": {"content": {"application/json": body}}}
+
+
+@prolific_router.get("", responses=replies())
+async def prolific_status(name: str, request: Request, service: Admin) -> Recruitment:
+    """The study on Prolific, and everybody as each side knows them. Asks Prolific each time."""
+    return await service.prolific.recruitment(name, _address(request))
+
+
+@prolific_router.post(
+    "/draft",
+    responses=replies(*_PROLIFIC_ERRORS, "invalid_draft", "closed"),
+    openapi_extra=_takes_json(
+        *OFFER_FIELDS, minutes="5", payment="0.90", description="Read and rate a message."
+    ),
+)
+async def prolific_draft(name: str, request: Request, service: Admin) -> Recruitment:
+    """Make an unpublished study on Prolific, and link it. A repeat changes the same one."""
+    fields = await read_fields(request)
+    offer = {key: fields.other(key) for key in OFFER_FIELDS}
+    return await service.prolific.draft(name, _address(request), offer)
+
+
+@prolific_router.post(
+    "/link",
+    responses=replies(*_PROLIFIC_ERRORS, "invalid_prolific_id", "unknown_prolific_study"),
+    openapi_extra=_takes_json(id="65a1b2c3d4e5f60718293a4b"),
+)
+async def prolific_link(name: str, request: Request, service: Admin) -> Recruitment:
+    """Tie the study to one that exists on Prolific."""
+    prolific_id = (await read_fields(request)).other("id")
+    return await service.prolific.link(name, _address(request), prolific_id)
+
+
+@prolific_router.post("/unlink", responses=replies())
+async def prolific_unlink(name: str, service: Admin) -> Recruitment:
+    """Stop checking ids and freeing places. Nothing changes on Prolific."""
+    return await service.prolific.unlink(name)
+
+
+def _address(request: Request) -> str:
+    return (service_of(request).settings.public_url or str(request.base_url)).rstrip("/")

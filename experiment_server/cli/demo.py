@@ -95,9 +95,8 @@ def _claim(out: Path, design: Design) -> None:
     if any((out / name).exists() for name in (_BUNDLE, _LOG, _REPORT)):
         try:
             with zipfile.ZipFile(out / _BUNDLE) as bundle:
-                ours = _identity(json.loads(bundle.read("design.json"))) == _identity(
-                    design.to_dict()
-                )
+                earlier = json.loads(bundle.read("design.json"))
+            ours = _identity(earlier) == _identity(design.to_dict())
         except (OSError, LookupError, TypeError, ValueError, zipfile.BadZipFile):
             ours = False
         if not ours:
@@ -228,4 +227,4 @@ if __name__ == "__main__":
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # through every `finally`
     when_parent_ends(lambda: signal.raise_signal(signal.SIGTERM))
-    serve(None, None, None, None)
+    serve()

@@ -80,9 +80,9 @@ def backup(
     file: Annotated[Path, typer.Argument(help="Where to write the copy.")], db: Database = None
 ) -> None:
     """Copy a SQLite database consistently, also while the server runs."""
-    from experiment_server.store import backup as store
+    from experiment_server.store import database
 
-    store.backup(db, file)
+    database.backup(db, file)
     say(f"Wrote {file}.")
 
 

@@ -1,4 +1,4 @@
-"""The database: where it is, connections whose commits are durable, transactions and statements.
+"""The database: where it is, connections whose commits are durable, statements, and backups.
 
 No message here holds a password.
 """
@@ -6,8 +6,10 @@ No message here holds a password.
 import json
 import logging
 import math
+import os
 import re
 import sqlite3
+import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -33,7 +35,8 @@ from sqlalchemy.exc import ArgumentError
 
 from analysis.records.errors import ArmwiseError
 from experiment_server.refusal import no_room, read_only, unavailable
-from experiment_server.store.migrations import migrate
+from experiment_server.settings import load_settings
+from experiment_server.store.migrations import VERSION_TABLE, migrate
 
 logger = logging.getLogger("armwise")
 _DECODE = json.JSONDecoder().raw_decode  # json.loads, without its search for spaces at either end
@@ -301,11 +304,7 @@ def _postgres_engines(url: URL) -> tuple[Engine, Engine]:
         raise ArmwiseError(
             'PostgreSQL needs the postgres extra. In the Armwise folder: pip install ".[postgres]"'
         ) from None
-
-    @event.listens_for(writer, "begin")
-    def start(connection: Connection) -> None:
-        connection.exec_driver_sql(_POSTGRES_WRITING)
-
+    event.listen(writer, "begin", lambda connection: connection.exec_driver_sql(_POSTGRES_WRITING))
     return writer, _postgres_engine(url, "REPEATABLE READ", READERS, overflow=-1)
 
 
@@ -335,11 +334,7 @@ def _claim_file(path: Path) -> sqlite3.Connection:
 def _sqlite_engine(begin: str, **options: Any) -> Engine:
     # Parameters go by position: for each named one the driver would give up the interpreter.
     engine = create_engine("sqlite://", poolclass=QueuePool, hide_parameters=True, **options)
-
-    @event.listens_for(engine, "begin")
-    def start(connection: Connection) -> None:
-        connection.exec_driver_sql(begin)
-
+    event.listen(engine, "begin", lambda connection: connection.exec_driver_sql(begin))
     return engine
 
 
@@ -353,3 +348,36 @@ def _postgres_engine(url: URL, isolation: str, size: int, overflow: int) -> Engi
         pool_pre_ping=True,
         hide_parameters=True,
     )
+
+
+def backup(db: str | None, target: Path) -> None:
+    """Copy the store, also while the server runs, to a new file that appears whole and checked."""
+    source = locate(load_settings(db=db).db)
+    if not isinstance(source, Path):
+        raise ArmwiseError("This command copies a SQLite store. Back up PostgreSQL with pg_dump.")
+    if not source.is_file():
+        raise ArmwiseError(f"There is no database at {source}. Name the server's file with --db.")
+    if target.exists():
+        raise ArmwiseError(f"{target} exists already. Name a new file for the backup.")
+    try:
+        with tempfile.TemporaryDirectory(prefix=".armwise-", dir=target.parent) as folder:
+            partial = Path(folder, "backup.db")
+            partial.touch(mode=0o600)
+            _copy(source, partial)
+            os.replace(partial, target)
+    except OSError as error:
+        raise ArmwiseError(f"Can't write the backup {target}: {error.strerror}.") from None
+    except sqlite3.Error as error:
+        raise ArmwiseError(f"Can't back up {source}: {error}.") from None
+
+
+def _copy(source: Path, target: Path) -> None:
+    with closing(read_only_connection(source)) as live, closing(sqlite3.connect(target)) as copy:
+        marker = "SELECT 1 FROM sqlite_master WHERE name = ?"
+        if live.execute(marker, [VERSION_TABLE]).fetchone() is None:
+            raise ArmwiseError(f"{source} is not an Armwise database. Name the server's with --db.")
+        live.backup(copy)  # in one step, hence from one snapshot
+        copy.execute("PRAGMA journal_mode = DELETE")  # one file, with no log beside it
+        (verdict,) = copy.execute("PRAGMA quick_check(1)").fetchone()
+        if verdict != "ok":
+            raise ArmwiseError(f"{source} is damaged, so no backup was made: {verdict}")

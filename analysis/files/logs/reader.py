@@ -7,7 +7,6 @@ import numpy as np
 
 from analysis.files.logs.fields import participants, probabilities, roles, times, variables
 from analysis.files.logs.fields.arms import assigned_rows, read_arms, rows_of_one_arm
-from analysis.files.logs.fields.batches import read_batches, read_used_from
 from analysis.files.logs.fields.rewards import read_exclusions, read_rewards, status_column
 from analysis.files.logs.grid import Column, Grid
 from analysis.files.logs.independence import dependence_notices
@@ -151,11 +150,11 @@ def _read_fields(
         used["reward"], used.get("status"), rule, options, notices
     )
     rewarded = ~np.isnan(reward)
-    batches = read_batches(used["batch"], options) if "batch" in used else None
+    batches = times.read_batches(used["batch"], options) if "batch" in used else None
     batch = None if batches is None else batches.index
     used_from = None
     if batches is not None and "used_from_batch" in used:
-        used_from = read_used_from(used["used_from_batch"], batches, rewarded, options)
+        used_from = times.read_used_from(used["used_from_batch"], batches, rewarded, options)
     chances = probabilities.read_probabilities(table, labelled, arms, batch, options)
     notices += chances.notices
     covariates, outcomes = variables.read_variables(table, design, options, notices, ours=ours)

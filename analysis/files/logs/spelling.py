@@ -33,9 +33,9 @@ def escape(text: str) -> str:
     return _MARK + text if text.lstrip(" ").startswith(_RISKY_STARTS) else text
 
 
-def unescape(cell: str) -> str:
-    """Undo `escape`, leaving alone any apostrophe that it can't have added."""
-    return cell[1:] if cell.startswith(_MARK) and escape(cell[1:]) == cell else cell
+def unescape(cell: str, escaping: Callable[[str], str] = escape) -> str:
+    """Undo `escaping`, leaving alone any apostrophe that it can't have added."""
+    return cell[1:] if cell.startswith(_MARK) and escaping(cell[1:]) == cell else cell
 
 
 def denies(cell: str) -> bool:
@@ -47,11 +47,6 @@ def denies(cell: str) -> bool:
 def escape_reason(reason: str) -> str:
     """As `escape`, and also mark a reason such as "NA" or "no", which would read as no reason."""
     return _MARK + reason if denies(reason) else escape(reason)
-
-
-def unescape_reason(cell: str) -> str:
-    """Undo `escape_reason`."""
-    return cell[1:] if cell.startswith(_MARK) and escape_reason(cell[1:]) == cell else cell
 
 
 def narrowed(text: str) -> str:

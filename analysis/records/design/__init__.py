@@ -1,9 +1,15 @@
 """The design: what a researcher writes down before a study, checked whole."""
 
-from analysis.records.design.files import design_to_toml, load_design, parse_toml
+from analysis.records.design.files import (
+    PAPER,
+    design_to_toml,
+    load_design,
+    parse_toml,
+    recommended,
+    template,
+)
 from analysis.records.design.model import Design
 from analysis.records.design.parsing import parse_design, revise
-from analysis.records.design.recommended import PAPER, recommended, template
 
 __all__ = [
     "PAPER",

@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from analysis.records.errors import ArmwiseError
-from experiment_server.store.backup import backup
+from experiment_server.store.database import backup
 from tests.experiment_server.harness import Study, eventually, server_thread
 
 

@@ -1,7 +1,7 @@
 """The arms of a log, and which of them is the control."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -204,12 +204,10 @@ def _observed_arms(column: Column, labels: Sequence[str]) -> tuple[list[str], In
     )
     if column.table.escaped:  # text and sheets, which people type into
         _refuse_notes(column, counts == 1)
-    groups: dict[int | str, Counter[str]] = {}
+    groups: dict[int | str, Counter[str]] = defaultdict(Counter)
     keys = [fold(cell) if (label := match(cell, labels)) is None else label for cell in cells]
     for key, cell, count in zip(keys, cells, counts, strict=True):
-        groups.setdefault(key, Counter())[cell if cell in labels else spelling.plain(cell)] += int(
-            count
-        )
+        groups[key][cell if cell in labels else spelling.plain(cell)] += int(count)
     names = [max(sorted(group, reverse=True), key=group.__getitem__) for group in groups.values()]
     positions = {key: position for position, key in enumerate(groups)}
     return names, np.array([positions[key] for key in keys], np.int64)[column.codes]
@@ -244,9 +242,7 @@ def _cells(column: Column) -> list[str]:
             f"Column {shown(column.name)} holds {len(column.texts):,} different values, and the "
             f"limit is {limits.MAX_ARMS:,} arms. Name the column of arms with --arm."
         )
-    return (
-        [spelling.unescape(word) for word in column.words] if column.table.escaped else column.words
-    )
+    return list(map(spelling.unescape, column.words)) if column.table.escaped else column.words
 
 
 def _refuse_notes(column: Column, once: Bools) -> None:

@@ -102,7 +102,8 @@ def read_exclusions(column: Column, *, ours: bool) -> dict[int, str]:
     excluded = np.array(
         [bool(word) if literal else not denies(word) for word in column.words], bool
     )
-    reasons = [word if literal else spelling.unescape_reason(word).strip() for word in column.words]
+    plain = (spelling.unescape(word, spelling.escape_reason).strip() for word in column.words)
+    reasons = column.words if literal else list(plain)
     return {int(row): reasons[column.codes[row]] for row in np.flatnonzero(excluded[column.codes])}
 
 

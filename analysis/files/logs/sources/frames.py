@@ -76,10 +76,8 @@ def read_frame(frame: pd.DataFrame) -> Grid:
 def _to_arrow(column: Any) -> pa.Array:
     # Arrow would give a column of mixed objects the first one's type, and periods as numbers.
     if column.dtype != object and not isinstance(column.dtype, pd.PeriodDtype):
-        try:
+        with suppress(pa.ArrowException, TypeError):
             return pa.array(column, from_pandas=True)
-        except (pa.ArrowException, TypeError):
-            pass
     cells = zip(column, column.isna(), strict=True)
     return pa.array(["" if blank else cell_text(cell) for cell, blank in cells], pa.string())
 
