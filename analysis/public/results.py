@@ -1,6 +1,7 @@
 """From a study's data to its results and report, and whether it ran as it was sealed."""
 
 import os
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, fields, replace
 from pathlib import Path
@@ -26,7 +27,7 @@ from analysis.presentation.report.summary import results_html, results_text
 from analysis.records.design import Design, load_design
 from analysis.records.design.files import DesignSource
 from analysis.records.design.parsing import restore_design
-from analysis.records.errors import ArmwiseError
+from analysis.records.errors import ArmwiseError, Notice
 from analysis.records.progress import Progress, silent
 
 _MOST_PROBABILITIES = 20_000  # in the JSON, which a million batches would swamp
@@ -37,6 +38,9 @@ _LIMITS = (
     "No check can show that the rewards are what participants gave. A forger who rewrites the "
     "checksums too can change rewards that no batch used, or cut the study short."
 )
+
+_OUT_OF_DATE = Notice("out_of_date", "Late data came after these results. Get them again to cite.")
+_NO_FIGURES = "Results from an earlier release lack most charts. Analyse the bundle to get them."
 
 
 class PrintedResults(Results):
@@ -160,7 +164,12 @@ def _restored(results: Results | Mapping[str, Any]) -> Results:
         design, rest = results["design"], results.get("without_excluded")
         data = {**results, **results.get("figures", {})}
         data["design"] = design and restore_design(design)
+        data.setdefault("higher_is_better", not design or data["design"].reward.higher_is_better)
         data["without_excluded"] = rest and _restored(rest)
+        if results.get("out_of_date"):
+            data["warnings"] = [_OUT_OF_DATE, *data["warnings"]]
+        if "figures" not in results:
+            warnings.warn(_NO_FIGURES, stacklevel=3)
         return TypeAdapter(Results).validate_python(data)
     except (KeyError, TypeError, ValueError) as error:
         raise ArmwiseError(

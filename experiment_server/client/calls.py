@@ -315,9 +315,13 @@ class Client:
         return self._connection.call(method, path, body, patience=_PROLIFIC_PATIENCE)
 
     def _upload(
-        self, study: str, route: str, data: bytes, options: Mapping[str, str | None]
+        self, study: str, route: str, data: bytes, options: Mapping[str, object]
     ) -> dict[str, Any]:
-        query = urlencode({name: value for name, value in options.items() if value is not None})
+        # The text of a list would match no cell, and a code for no reward would then be stored.
+        lists = {
+            k: ",".join(map(str, v)) for k, v in options.items() if isinstance(v, list | tuple)
+        }
+        query = urlencode({k: v for k, v in {**options, **lists}.items() if v is not None})
         try:
             reply = self._send_file(f"{_path(study, route)}?{query}", data)
         except ClientError as error:

@@ -102,7 +102,7 @@ def attach(connection: Connection, study_id: int, design: Design) -> None:
         raise Refusal(
             "missing_image",
             f"{', '.join(f'content.{arm}.image' for arm in arms)}: this server doesn't have the "
-            "image. Upload it in the dashboard, or give its file's name and use `armwise create`.",
+            "image. Upload it first, or create the study from a design file that names its file.",
         )
 
 

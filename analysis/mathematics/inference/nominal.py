@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import betaincinv, ndtr, ndtri, stdtrit
 
-from analysis.mathematics.inference.observed import FEWEST_IN_ALL, PERSONAL, Observed, observe
+from analysis.mathematics.inference.observed import PERSONAL, Observed, observe
 from analysis.mathematics.inference.results import EffectMethod
 from analysis.mathematics.inference.study import Study, too_few
 from analysis.mathematics.statistics import ESTIMATOR, aw_aipw, bols
@@ -242,10 +242,6 @@ def plain_difference(study: Study, hypothesis: Hypothesis) -> Estimate:
         return Estimate(difference, difference - below, difference + above, note)
     if counts.min() < 2 or not squares.any():
         return Estimate(difference, note="An interval needs rewards that vary within the arms.")
-    if counts.sum() < FEWEST_IN_ALL:
-        return Estimate(
-            difference, note=f"An interval needs {FEWEST_IN_ALL} rewards in the two arms."
-        )
     variances = squares / (counts - 1) / counts
     shares = variances / variances.sum()
     freedom = 1 / (shares**2 / (counts - 1)).sum()

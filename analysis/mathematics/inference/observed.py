@@ -17,7 +17,7 @@ PERSONAL = (
     "The probabilities may depend on the person, so the arms may hold different kinds of people."
 )
 # With five, even the clearest outcome of fair draws has a two-sided p of 2 / 32.
-FEWEST_IN_ALL = 6
+_FEWEST = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +51,8 @@ def _obstacle(study: Study, needs: tuple[str, ...], by_draw: bool) -> str | None
     log, design = study.log, study.design
     if not study.counted.any():
         return "There are no rewards."
-    if study.counted.sum() < FEWEST_IN_ALL:
-        return f"It needs at least {FEWEST_IN_ALL} rewards."
+    if study.counted.sum() < _FEWEST:
+        return f"It needs at least {_FEWEST} rewards."
     if "design" in needs and design is None:
         return "It needs the design's prior and effect. Pass --design."
     if "batches" in needs and not study.batches:

@@ -234,10 +234,6 @@ class Page(Section):
         return [*self.before, *self.after]
 
     @property
-    def question_names(self) -> list[str]:
-        return [question.name for question in self.questions]
-
-    @property
     def reward_items(self) -> list[Question]:
         """The questions whose mean is the reward."""
         return [question for question in self.after if question.reward]
