@@ -9,8 +9,7 @@ from itertools import chain
 
 from sqlalchemy import Connection
 
-from analysis.files.bundles.layout import BatchRow, bundle_chunks
-from analysis.files.bundles.seals import unpack_seal
+from analysis.files.bundles.layout import BatchRow, bundle_chunks, unpack_seal
 from analysis.files.logs.export import NO_VALUES, LogRow, csv_chunks, jsonl_chunks, parquet_chunks
 from analysis.records.log import Closing
 from experiment_server.refusal import Refusal

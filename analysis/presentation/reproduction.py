@@ -14,8 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from analysis.mathematics.reproduction.claims import Claim, Reproduction, Tables
-from analysis.mathematics.reproduction.experiments import POLICIES, Row
+from analysis.mathematics.reproduction.experiments import POLICIES, Claim, Reproduction, Row, Tables
 from analysis.mathematics.reproduction.rates import ALPHA, PARTICIPANTS
 from analysis.mathematics.statistics import STATISTICS
 from analysis.presentation.layout.blocks import Block, Chart, Heading, Panel, Table, Verdict

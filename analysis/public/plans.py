@@ -8,20 +8,12 @@ from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from analysis.mathematics.planning import searches
+from analysis.mathematics.planning import variants
 from analysis.mathematics.planning.budget import Budget, checked_simulations, whole_number
 from analysis.mathematics.planning.characteristics import characteristics, stress_table
 from analysis.mathematics.planning.rejections import cut_offs
 from analysis.mathematics.planning.results import Plan, Simulated
-from analysis.mathematics.planning.variants import (
-    Goal,
-    as_recommended,
-    try_closely,
-    variant,
-    with_policy,
-)
-from analysis.mathematics.reproduction.claims import Reproduction, claims
-from analysis.mathematics.reproduction.experiments import EXPERIMENTS
+from analysis.mathematics.reproduction.experiments import EXPERIMENTS, Reproduction, claims
 from analysis.mathematics.sealing.preflight import check_design
 from analysis.mathematics.statistics import statistics_of
 from analysis.presentation.layout.files import write_whole
@@ -106,7 +98,7 @@ def plan(
     """
     design = load_design(design)
     wanted = _wanted_power(design, power, max_participants)
-    limit = searches.search_limit(design, max_participants)
+    limit = variants.search_limit(design, max_participants)
     budget = _budget(design, simulations, quick)
     budget = replace(budget, seed=whole_number("seed", seed), executor=executor, progress=progress)
 
@@ -114,19 +106,23 @@ def plan(
     nulls = cut_offs(design, list(statistics_of(design)), budget)
     found = characteristics(design, nulls, replay, budget)
     found = replace(found, warnings=(*warnings, *found.warnings))
-    if better := as_recommended(design):
+    if better := variants.as_recommended(design):
         part = budget.share(better, 1 / 4, 1 / 20).during("Trying the recommended design")
-        found = replace(found, recommended=try_closely(better, part))
+        found = replace(found, recommended=variants.try_closely(better, part))
     if not quick:
         rows = stress_table(design, nulls, replay, budget)
         rows = tuple(replace(row, description=truth(design, row.scenario)) for row in rows)
         found = replace(found, stress=rows)
     # Under the paper's rule a shorter adaptive phase buys power with false positives.
-    goal = None if wanted is None else Goal(wanted, 1.1 * max(design.level, found.primary.size))
+    goal = (
+        None
+        if wanted is None
+        else variants.Goal(wanted, 1.1 * max(design.level, found.primary.size))
+    )
     if goal:
-        found = replace(found, sample_size=searches.sample_size(found, goal, limit, budget))
+        found = replace(found, sample_size=variants.sample_size(found, goal, limit, budget))
     if trade_off:
-        found = replace(found, trade_off=searches.trade_off(found, goal, budget))
+        found = replace(found, trade_off=variants.trade_off(found, goal, budget))
     found = replace(found, best_design=_best_design(found))
     return PrintedPlan(**vars(replace(found, advice=advise(found))))
 
@@ -141,9 +137,9 @@ def plot_format(path: str | os.PathLike[str]) -> str:
 def _best_design(found: Plan) -> Design | None:
     """The kindest floor and burn-in with the wanted power; failing that, a change of size."""
     if found.trade_off and (best := found.trade_off.best):
-        return with_policy(found.design, best.policy, best.floor, best.burn_in)
+        return variants.with_policy(found.design, best.policy, best.floor, best.burn_in)
     if found.sample_size and (study := found.sample_size.smallest).reached:
-        return variant(found.design, batches=study.batches, batch_size=study.batch_size)
+        return variants.variant(found.design, batches=study.batches, batch_size=study.batch_size)
     return None
 
 

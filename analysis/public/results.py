@@ -148,7 +148,7 @@ def write_report(results: Results | Mapping[str, Any], path: str | os.PathLike[s
 
 def write_paper(results: Results | Mapping[str, Any], folder: str | os.PathLike[str]) -> Path:
     """Write text, figures, tables and references for a manuscript into a new or empty folder."""
-    from analysis.presentation.report.paper import paper_files
+    from analysis.presentation.report.sections import paper_files
 
     refuse_used_folder(folder)
     for name, content in paper_files(_restored(results)).items():

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analysis.mathematics.inference.observed import observe
+from analysis.mathematics.inference.nominal import observe
 from analysis.mathematics.inference.ranking import among_replays
 from analysis.mathematics.inference.study import Study
 from analysis.mathematics.simulation.studies import simulate_null

@@ -40,7 +40,7 @@ def main(kind: str) -> None:
 
 # Each job imports what it needs, after the priority has dropped.
 def _seal() -> None:
-    from analysis.files.bundles.seals import pack_seal
+    from analysis.files.bundles.layout import pack_seal
     from analysis.mathematics.sealing.seal import seal
     from analysis.records.design.parsing import restore_design
 
@@ -51,7 +51,7 @@ def _seal() -> None:
 
 
 def _report() -> None:
-    from analysis.presentation.report.paper import paper_archive
+    from analysis.presentation.report.sections import paper_archive
     from analysis.public.results import analyze, write_report
 
     # The same call as a stranger with the bundle would make, so the two can't differ.

@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 from analysis.presentation.layout.blocks import Warnings
 from analysis.presentation.layout.html import to_page, with_preface
 from analysis.presentation.layout.text import to_text
-from analysis.presentation.report.preregistration import preregistration
+from analysis.presentation.report.methods import preregistration
 from experiment_server import exports
 from experiment_server.jobs.scheduler import Scheduler
 from experiment_server.refusal import Refusal

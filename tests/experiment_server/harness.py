@@ -15,7 +15,7 @@ import httpx
 import pandas as pd
 import uvicorn
 
-from analysis.files.bundles.seals import pack_seal
+from analysis.files.bundles.layout import pack_seal
 from analysis.mathematics.sealing.draws import hash_seed
 from analysis.mathematics.sealing.seal import seal
 from analysis.records.design import parse_design

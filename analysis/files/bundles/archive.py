@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.files.bundles import layout
-from analysis.files.bundles.seals import SEAL_FILES, read_seal
+from analysis.files.bundles.layout import SEAL_FILES, read_seal
 from analysis.files.logs.fields.numbers import read_numbers
 from analysis.files.logs.fields.rewards import read_exclusions
 from analysis.files.logs.grid import Column, Grid

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtrit
 
-from analysis.mathematics.inference.nominal import Estimate, unless_too_few
-from analysis.mathematics.inference.observed import PERSONAL, observe
+from analysis.mathematics.inference.nominal import PERSONAL, Estimate, observe, unless_too_few
 from analysis.mathematics.inference.results import Balance
 from analysis.mathematics.inference.study import Study
 from analysis.mathematics.statistics import ESTIMATOR

@@ -7,8 +7,7 @@ from functools import cached_property
 from analysis.mathematics.inference import interval, nominal
 from analysis.mathematics.inference.anytime import Betting, anytime_test
 from analysis.mathematics.inference.covariates import Adjustment, adjusted_estimates
-from analysis.mathematics.inference.nominal import VERDICT, Estimate
-from analysis.mathematics.inference.observed import observe
+from analysis.mathematics.inference.nominal import VERDICT, Estimate, observe
 from analysis.mathematics.inference.ranking import (
     ADJUSTED,
     DIFFERENCE,

@@ -12,7 +12,7 @@ from analysis.mathematics.inference.conduct import conduct, shared_draws
 from analysis.mathematics.inference.covariates import balance
 from analysis.mathematics.inference.examination import Effort, Examined, examine
 from analysis.mathematics.inference.faults import SHARED_DRAWS, allow_for_faults
-from analysis.mathematics.inference.observed import Observed, observe
+from analysis.mathematics.inference.nominal import Observed, observe
 from analysis.mathematics.inference.ranking import replay_count
 from analysis.mathematics.inference.results import (
     Effect,

@@ -8,13 +8,12 @@ from functools import partial
 import numpy as np
 
 from analysis.mathematics.inference.covariates import Adjustment
-from analysis.mathematics.inference.observed import observe
+from analysis.mathematics.inference.nominal import observe
 from analysis.mathematics.inference.study import Study
 from analysis.mathematics.sealing.seal import Seal
 from analysis.mathematics.simulation.chunks import run_chunks
-from analysis.mathematics.simulation.engine import Played
+from analysis.mathematics.simulation.engine import Played, Schedule
 from analysis.mathematics.simulation.replay import Replays, arm_levels
-from analysis.mathematics.simulation.schedule import Schedule
 from analysis.mathematics.simulation.scorer import Scorer, Stopping, Values
 from analysis.mathematics.simulation.studies import simulate_null
 from analysis.mathematics.simulation.world import World
@@ -244,11 +243,11 @@ class Scoring:
                 counts += played.counts
                 sums += played.sums
 
-        scores, errors = plain.scores(), plain.of_means.errors()
+        scores, errors = plain.scores(), plain.errors()
         if adjusted:
             scores[ADJUSTED] = adjusted.scores()[design.test.statistic]
-            if design.test.statistic in errors:
-                errors[ADJUSTED] = adjusted.of_means.errors()[design.test.statistic]
+            for found in adjusted.errors().values():
+                errors[f"{ADJUSTED} error"] = found
         if stopping:
             # The first of each run of replays is the study itself, which is known to have gone on.
             itself = (np.diff(which, prepend=-1) != 0)[:, None, None]
@@ -256,7 +255,7 @@ class Scoring:
         if DIFFERENCE in self.names:
             excess = weighted_excess(counts, sums, setting, leads[:, setting.arms])
             scores[DIFFERENCE] = np.stack([excess, -excess], axis=1)
-        return scores | {f"{name} error": error for name, error in errors.items()}
+        return scores | errors
 
     def _score_outcomes(self, setting: Setting, batches: Iterator[Played]) -> Scores:
         scorers = [
@@ -268,10 +267,7 @@ class Scoring:
         for played in batches:
             for scorer in scorers:
                 scorer.add(played)
-        parts = [
-            one.scores() | {f"{name} error": x for name, x in one.of_means.errors().items()}
-            for one in scorers
-        ]
+        parts = [one.scores() | one.errors() for one in scorers]
         return {name: np.concatenate([part[name] for part in parts], axis=2) for name in parts[0]}
 
     def _values(self, hypothesis: Hypothesis) -> Values:

@@ -8,8 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from analysis.mathematics.inference.nominal import aw_aipw_means, too_rare
-from analysis.mathematics.inference.observed import observe
+from analysis.mathematics.inference.nominal import aw_aipw_means, observe, too_rare
 from analysis.mathematics.inference.results import ArmResult, Best, Decision, Histogram, Missing
 from analysis.mathematics.inference.study import Study
 from analysis.mathematics.policies.priors.gaussian import probability_highest

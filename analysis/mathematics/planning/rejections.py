@@ -21,7 +21,7 @@ from analysis.mathematics.planning.results import (
 )
 from analysis.mathematics.policies import Scale
 from analysis.mathematics.simulation.chunks import chunk_sizes, run_chunks, split, stream
-from analysis.mathematics.simulation.schedule import Schedule
+from analysis.mathematics.simulation.engine import Schedule
 from analysis.mathematics.simulation.studies import (
     AS_DESIGNED,
     Ensemble,

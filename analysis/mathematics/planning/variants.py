@@ -1,17 +1,29 @@
-"""Variants of a design, and how each does, to a precision that a decision can rest on."""
+"""Variants of a design: how each does, and the searches for a sample size and a policy."""
 
 import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from scipy.special import ndtri
 
-from analysis.mathematics.planning.budget import Budget, Replaying, study_work, within
-from analysis.mathematics.planning.rejections import better_arms, cut_offs, measure
-from analysis.mathematics.planning.results import Option, Simulated
-from analysis.mathematics.policies import POLICIES
-from analysis.mathematics.statistics import STATISTICS
+from analysis.mathematics.planning.budget import Budget, Replaying, study_work, whole_number, within
+from analysis.mathematics.planning.rejections import better_arms, cut_offs, measure, names_best
+from analysis.mathematics.planning.results import (
+    Option,
+    Plan,
+    SampleSize,
+    Simulated,
+    StudySize,
+    TradeOff,
+)
+from analysis.mathematics.policies import POLICIES, Policy, Scale
+from analysis.mathematics.simulation.chunks import run_chunks
+from analysis.mathematics.statistics import ESTIMATOR, STATISTICS
 from analysis.records.design import Design, limits, recommended, revise
+from analysis.records.errors import ArmwiseError, DesignError
 
 _NEAR = 0.1  # to a wanted power
 
@@ -21,6 +33,9 @@ _AIM = 0.9 * WANTED_ERROR  # the counts rest on rough figures
 # With b scores beyond it, a cut-off is off by about this many of the statistic's sds over √b.
 # A normal tail gives 0.4, and adaptive allocation makes tails heavier.
 _TAIL = 0.5
+
+_FLOORS = (0.0, 0.1, 0.2, 0.3, 0.4, 0.6)  # of an equal share
+_BURN_INS = (0.0, 0.1, 0.25, 0.5)  # of the batches
 
 
 @dataclass(frozen=True)
@@ -145,3 +160,167 @@ def sharpened(
     )
     (figures,) = measure(design, against, [better_arms(design)], budget)
     return figures[name, design.test.null, "each"]
+
+
+def search_limit(design: Design, max_participants: int | None) -> int:
+    if max_participants is None:
+        return min(max(10_000, 10 * design.participants), limits.MAX_PARTICIPANTS)
+    max_participants = whole_number("max_participants", max_participants)
+    _, least, people = _varied(design)
+    if not least * people <= max_participants <= limits.MAX_PARTICIPANTS:
+        raise ArmwiseError(
+            f"max_participants must be from {least * people:,}, the smallest study of this shape, "
+            f"to {limits.MAX_PARTICIPANTS:,}; got {max_participants:,}."
+        )
+    return max_participants
+
+
+def sample_size(plan: Plan, goal: Goal, limit: int, budget: Budget) -> SampleSize:
+    design, equal, step = plan.design, equally_allocated(plan.design), "Trying {:,} participants"
+    smallest = _search(design, plan.primary.power, goal, limit, budget, step)
+    budget = budget.share(equal, design.work() / equal.work())
+    equally = _search(
+        equal, plan.equal_allocation.test.power, goal, limit, budget, f"{step}, allocated equally"
+    )
+    return SampleSize(goal.power, limit, smallest, equally)
+
+
+def with_participants(design: Design, participants: int) -> Design:
+    """The design that the search tries for so many, which it rounds up to a whole step."""
+    key, _, people = _varied(design)
+    return variant(design, **{key: -(-participants // people)})
+
+
+def _varied(design: Design) -> tuple[str, int, int]:
+    """The key that the search varies, its least value, and the participants that 1 more adds."""
+    if design.pacing == "waves":  # the calendar fixes their number
+        return "batch_size", 1, design.batches
+    return "batches", design.policy.burn_in + 1, design.batch_size
+
+
+def _search(
+    design: Design, own: Simulated, goal: Goal, limit: int, budget: Budget, step: str
+) -> StudySize:
+    """From the design's `own` power on, try what a z-test's power curve suggests, and narrow it."""
+    key, least, people = _varied(design)
+    most, cut_off = min(limit // people, limits.MAX_BATCHES), -ndtri(design.level / design.sides)
+
+    def lead(power: float) -> float:
+        """The effect in standard errors, which grows as the root of the sample."""
+        return max(float(cut_off + ndtri(min(max(power, 1e-4), 0.999))), 0.1)
+
+    def suggested(value: int, power: Simulated) -> float:
+        return value * min((lead(goal.power + power.se) / lead(power)) ** 2, 4)
+
+    start, short, enough = min(getattr(design, key), most), least - 1, most + 1
+    value = min(max(math.ceil(suggested(start, own)), least), most)
+    tried: dict[int, StudySize] = {}
+    while short < value < enough:
+        try:
+            found = tried[value] = _attempt(design, {key: value}, goal, budget, step)
+        except DesignError:  # a larger study could not be sealed, or planned in time
+            if tried:
+                break
+            if value <= start:
+                raise
+            value = start
+            continue
+        short, enough = (short, value) if found.reached else (value, enough)
+        # Steps finer than the noise in the power would only chase that noise.
+        if found.reached and found.power - goal.power < 2 * found.power.se:
+            break
+        guess = suggested(value, found.power)
+        if enough > most:  # ever bolder, in case the curve is flatter than that
+            value = min(math.ceil(max(guess, value * (1 + 0.02 * 2 ** len(tried)))), most)
+        else:
+            margin = 1 + (enough - short) * min(len(tried) - 1, 4) // 10
+            value = min(max(round(guess), short + margin), enough - margin)
+    if enough > most:
+        return tried[short]
+    found = tried[enough]
+    doubt = lead(found.power) - lead(found.power - found.power.se)
+    return replace(found, participants_se=2 * found.participants * doubt / lead(found.power))
+
+
+def _attempt(
+    design: Design, change: dict[str, int], goal: Goal, budget: Budget, step: str
+) -> StudySize:
+    resized = variant(design, **change)
+    # Up to four times the design's own size, every attempt is equally precise.
+    budget = budget.share(resized, min(1, 4 * design.work() / resized.work()), 1 / 4)
+    if resized.participants > design.participants and not budget.covers(resized):
+        raise DesignError("It is too large for a quick plan.")
+    found = try_closely(resized, budget.during(step.format(resized.participants)), goal)
+    return StudySize(
+        goal.met_by(found.power, found.size),
+        *(resized.batches, resized.batch_size, resized.participants, None, design.test.null),
+        *(found.size, found.power, found.share_better, found.regret),
+    )
+
+
+def trade_off(plan: Plan, goal: Goal | None, budget: Budget) -> TradeOff:
+    design = plan.design
+    sealed = {test.statistic: test.power for test in plan.tests if test.null == "sealed"}
+    rival = ESTIMATOR if sealed[ESTIMATOR].exceeds(sealed[design.test.statistic], 0.02) else None
+
+    def tried(designs: Sequence[Design], share: float, step: str) -> tuple[Option, ...]:
+        part = budget.share(design, share, 1 / 10)
+        # All in one way, so that they compare.
+        names = [design.test.statistic, *filter(None, [rival])]
+        replays = Replaying.of(design, part, names, power=True)
+        work = partial(try_out, budget=part.alone(), rival=rival, replays=replays)
+        return tuple(run_chunks(work, designs, step, budget.progress, budget.executor))
+
+    options = tried(_grid(design), 2 / 5, "Trying floors and burn-ins")
+    # A design that has a floor is never advised to give it up.
+    sound = [o for o in options if o.floor or o.policy == "uniform" or not design.policy.floor]
+    best, for_rival = (_kindest(sound, goal, by) if goal else None for by in (False, True))
+    others, step = list(_policies(design)), "Trying the policies"
+    policies = tuple(
+        replace(option, names_best=names_best(other, budget.during(step)))
+        for option, other in zip(tried(others, 1, step), others, strict=True)
+    )
+    return TradeOff(design.test.null, rival, options, best, for_rival, policies)
+
+
+def is_own(design: Design, option: Option) -> bool:
+    """Whether the option is the design as it stands."""
+    policy = design.policy
+    same = (option.floor, option.burn_in) == (policy.floor, policy.burn_in)
+    return option.policy == policy.kind and (same or not design.adapts)
+
+
+def _grid(design: Design) -> list[Design]:
+    """The design's own floor and burn-in are among them, and equal allocation comes last."""
+    policy = design.policy
+    fixed = {float(f"{share / len(design.arms):.3g}") for share in _FLOORS}
+    if policy.floor != "decaying":
+        fixed.add(policy.floor)
+    floors: list[float | str] = [0.0, "decaying", *sorted(fixed - {0.0})]
+    burn_ins = sorted({policy.burn_in, *(int(share * design.batches) for share in _BURN_INS)})
+    # The first batch is allocated equally in any case.
+    burn_ins = [b for b in burn_ins if b != 1] if policy.burn_in != 1 else burn_ins[1:]
+    kind = policy.kind if design.adapts else "thompson"
+    adaptive = [with_policy(design, kind, f, b) for b in burn_ins for f in floors]
+    return [*adaptive, with_policy(design, "uniform")]
+
+
+def _policies(design: Design) -> Iterator[Design]:
+    floor = design.policy.floor or recommended(len(design.arms))["policy"]["floor"]
+    for kind in POLICIES:
+        if kind != "uniform":
+            with suppress(DesignError):  # the policy doesn't suit so many arms
+                other = with_policy(design, kind, floor, design.policy.burn_in)
+                Policy.of(other, Scale.of(other))
+                yield other
+    yield with_policy(design, "uniform")
+
+
+def _kindest(options: Sequence[Option], goal: Goal, rival: bool) -> Option | None:
+    """The most on the better arm. A margin of one error offsets picking the luckiest estimate."""
+
+    def enough(option: Option) -> bool:
+        power = option.rival_power if rival else option.power
+        return power is not None and goal.met_by(power - power.se, 0 if rival else option.size)
+
+    return max(filter(enough, options), key=lambda option: option.share_better, default=None)

@@ -15,7 +15,7 @@ from analysis.records.design import Design
 from analysis.records.design.parsing import restore_design
 from analysis.records.progress import Progress, silent
 
-FORMAT = 3
+SEAL_FORMAT = 3
 
 
 def library_versions() -> dict[str, str]:
@@ -33,7 +33,7 @@ class Seal:
     seed_hash: str
     versions: Mapping[str, str]
     sealed_at: str
-    format: int = FORMAT
+    format: int = SEAL_FORMAT
 
     @cached_property
     def design(self) -> Design:

@@ -33,23 +33,26 @@ class Scorer:
         leads: Floats | None = None,
     ) -> None:
         of_means = [name for name in names if STATISTICS[name].of_means]
-        self.of_means = RunningTotals(of_means, setting)
+        self._of_means = RunningTotals(of_means, setting)
         self._others = RunningTotals([name for name in names if name not in of_means], setting)
         self._values, self._leads = values, leads
         self._tallies: Tallies | None = None
 
     def add(self, played: Played) -> None:
         self._others.add(played)
-        if not self.of_means.sums:
+        if not self._of_means.sums:
             return
         batch: Batch = played
         if self._values:
             self._tallies = self._tallies or Tallies((len(played.counts), played.counts.shape[1]))
             batch = self._tallies.rescored(played, *self._values(played))
-        self.of_means.add(batch if self._leads is None else batch.less(self._leads))
+        self._of_means.add(batch if self._leads is None else batch.less(self._leads))
 
     def scores(self) -> Scores:
-        return self._others.scores() | self.of_means.scores()
+        return self._others.scores() | self._of_means.scores()
+
+    def errors(self) -> Scores:
+        return {f"{name} error": found for name, found in self._of_means.errors().items()}
 
 
 def score_batches(batches: Iterable[Batch], names: Iterable[str], setting: Setting) -> Scores:

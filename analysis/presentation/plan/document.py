@@ -11,8 +11,7 @@ from analysis.mathematics.planning.results import (
     Simulated,
     TradeOff,
 )
-from analysis.mathematics.planning.searches import is_own
-from analysis.mathematics.planning.variants import WANTED_ERROR, size_varies
+from analysis.mathematics.planning.variants import WANTED_ERROR, is_own, size_varies
 from analysis.mathematics.policies import POLICIES
 from analysis.mathematics.statistics import STATISTICS
 from analysis.presentation.layout import formats

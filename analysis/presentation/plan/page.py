@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from analysis.mathematics.planning.results import Option, Plan, TradeOff
-from analysis.mathematics.planning.searches import is_own
+from analysis.mathematics.planning.variants import is_own
 from analysis.mathematics.policies import POLICIES
 from analysis.mathematics.policies.allocation import describe
 from analysis.mathematics.statistics import STATISTICS, statistics_of

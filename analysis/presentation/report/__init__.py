@@ -5,8 +5,7 @@ from analysis.mathematics.inference.results import Results
 
 def render_report(results: Results) -> str:
     """The report as one self-contained HTML page."""
-    from analysis.presentation.report.sections import (
-        page,  # printing results shouldn't load matplotlib
-    )
+    # Here, since printing results shouldn't load matplotlib.
+    from analysis.presentation.report.sections import page
 
     return page(results)

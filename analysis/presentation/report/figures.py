@@ -14,9 +14,8 @@ from analysis.presentation.layout.figures import COLOURS, FAINT, INK, MUTED
 from analysis.presentation.layout.formats import count, quoted
 from analysis.presentation.layout.text import printable
 from analysis.presentation.report import names
-from analysis.presentation.report.cells import MOST_ARMS_IN_FULL
 from analysis.presentation.report.names import interval_name, leading_estimates
-from analysis.presentation.report.tables import LOSSES
+from analysis.presentation.report.tables import LOSSES, MOST_ARMS_IN_FULL
 
 Labels = Mapping[str, str]
 """What a figure calls each arm."""

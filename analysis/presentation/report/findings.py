@@ -7,7 +7,7 @@ from analysis.mathematics.inference.results import Decision, Effect, Missing, Re
 from analysis.mathematics.inference.summaries import FEWEST
 from analysis.presentation.layout.blocks import Paragraph, Table
 from analysis.presentation.layout.formats import MISSING, count, number, p_value, quoted
-from analysis.presentation.report import cells, names
+from analysis.presentation.report import names, tables
 from analysis.presentation.report.decision import pairwise
 from analysis.presentation.report.names import (
     leading_estimates,
@@ -18,7 +18,7 @@ from analysis.presentation.report.names import (
 
 def effects(results: Results, every_arm: bool = False) -> Iterator[Table]:
     """Each arm against the control, as the verdict has it."""
-    shown, choice = cells.featured(results, every_arm)
+    shown, choice = tables.featured(results, every_arm)
     by_arm = {one.arm: one for one in leading_estimates(results)}
     estimates = [by_arm[arm] for arm in shown if arm in by_arm]
     if decisions := [one for one in estimates if isinstance(one, Decision)]:
@@ -28,20 +28,20 @@ def effects(results: Results, every_arm: bool = False) -> Iterator[Table]:
     else:
         return
     title = f"{names.difference(results)} from {quoted(results.arms[0].arm)}"
-    notes = [*table.notes, *cells.reasons([("", one.arm, one.note) for one in estimates])]
+    notes = [*table.notes, *tables.reasons([("", one.arm, one.note) for one in estimates])]
     table = replace(
         table,
         title=title + " (lower is better)" * (not results.higher_is_better),
         notes=[" ".join(notes), *choice],
         name="effects" + "-every-arm" * every_arm,
     )
-    yield cells.tidy(table, *["Analysis"] * all(row[1] == "" for row in table.rows))
+    yield tables.tidy(table, *["Analysis"] * all(row[1] == "" for row in table.rows))
 
 
 def _decisions(results: Results, decisions: Sequence[Decision]) -> Table:
     early = decisions[0].basis == "anytime"
     deciding, other = ("p, anytime", "p, planned") if early else ("p", "p, anytime")
-    lines: list[cells.Line] = []
+    lines: list[tables.Line] = []
     for decision in decisions:
         versions = [("", decision)]
         if decision.unadjusted:
@@ -58,7 +58,7 @@ def _decisions(results: Results, decisions: Sequence[Decision]) -> Table:
                 "Verdict": names.verdict(one) if one is decision else "",
             }
             lines.append(([one.arm, label], one, more))
-    table = cells.hypotheses(["Arm", "Analysis"], lines, reward_scale(results))
+    table = tables.hypotheses(["Arm", "Analysis"], lines, reward_scale(results))
     return replace(table, notes=list(_decision_notes(results, decisions)))
 
 
@@ -88,7 +88,7 @@ def _decision_notes(results: Results, decisions: Sequence[Decision]) -> Iterator
 
 def _plain_effects(results: Results, shown: Sequence[Effect]) -> Table:
     method = shown[0].method
-    lines: list[cells.Line] = []
+    lines: list[tables.Line] = []
     for effect in shown:
         versions = [("", effect)]
         if method == "adjusted":
@@ -103,7 +103,7 @@ def _plain_effects(results: Results, shown: Sequence[Effect]) -> Table:
     if len(results.arms) > 2:
         note += " The intervals are not widened for the number of arms."
     return replace(
-        cells.hypotheses(["Arm", "Analysis"], lines, reward_scale(results)), notes=[note]
+        tables.hypotheses(["Arm", "Analysis"], lines, reward_scale(results)), notes=[note]
     )
 
 
@@ -127,8 +127,8 @@ def best_arm(results: Results) -> Iterator[Paragraph]:
         )
         text += (
             f" Its posterior probability of being best is "
-            f"{cells.belief(best.probabilities[best.arm])}, against "
-            f"{cells.belief(best.probabilities[rival])} for {quoted(rival)}."
+            f"{tables.belief(best.probabilities[best.arm])}, against "
+            f"{tables.belief(best.probabilities[rival])} for {quoted(rival)}."
         )
     if results.primary and all(one.verdict == "inconclusive" for one in results.primary):
         text += " This ranking is not a test, and leaves the verdict inconclusive."
@@ -150,7 +150,7 @@ def best_arm(results: Results) -> Iterator[Paragraph]:
 
 def missing(results: Results, every_arm: bool = False) -> Iterator[Table]:
     """What the rewards that never came could do to each comparison."""
-    scale, (shown, choice) = reward_scale(results), cells.featured(results, every_arm)
+    scale, (shown, choice) = reward_scale(results), tables.featured(results, every_arm)
     gaps = [gap for gap in results.missing if gap.arm in shown]
     rows = [
         [
@@ -176,7 +176,7 @@ def missing(results: Results, every_arm: bool = False) -> Iterator[Table]:
     title = "Missing rewards" + ", and what they could change" * (len(notes) > 1)
     name = "missing" + "-every-arm" * every_arm
     if rows:
-        yield cells.tidy(Table(columns, rows, title, [" ".join(notes), *choice], name=name))
+        yield tables.tidy(Table(columns, rows, title, [" ".join(notes), *choice], name=name))
 
 
 def _tipping_point(gap: Missing, scale: float | None) -> str:
@@ -188,14 +188,14 @@ def _tipping_point(gap: Missing, scale: float | None) -> str:
 
 def secondary(results: Results, every_arm: bool = False) -> Iterator[Table]:
     """The secondary outcomes, marked as such."""
-    shown, choice = cells.featured(results, every_arm)
+    shown, choice = tables.featured(results, every_arm)
     tests = [one for one in results.secondary if one.arm in shown]
     if not tests:
         return
     order = list(dict.fromkeys(one.outcome for one in tests))
     tests.sort(key=lambda one: order.index(one.outcome))
     alpha = results.design.test.alpha if results.design else None
-    lines: list[cells.Line] = []
+    lines: list[tables.Line] = []
     for one in tests:
         more = {"n": f"{one.n:,}", "p": p_value(one.p), "p, Holm": p_value(one.p_holm, alpha)}
         lines.append(([one.outcome, one.arm], one, more))
@@ -210,9 +210,9 @@ def secondary(results: Results, every_arm: bool = False) -> Iterator[Table]:
             f"p is corrected over {count(tested, 'comparison')}; the intervals are not."
         )
     alike = len({one.note for one in tests}) == 1
-    gaps = cells.reasons([("" if alike else one.outcome, one.arm, one.note) for one in tests])
+    gaps = tables.reasons([("" if alike else one.outcome, one.arm, one.note) for one in tests])
     yield replace(
-        cells.hypotheses(["Outcome", "Arm"], lines, None, first=["n"]),
+        tables.hypotheses(["Outcome", "Arm"], lines, None, first=["n"]),
         title=f"Secondary outcomes: difference from {quoted(results.arms[0].arm)}",
         notes=[" ".join([note, *gaps]), *choice],
         name="secondary-outcomes" + "-every-arm" * every_arm,

@@ -9,7 +9,7 @@ from analysis.mathematics.statistics import STATISTICS
 from analysis.presentation.layout.blocks import Block, Facts, Paragraph, Table, Warnings
 from analysis.presentation.layout.formats import MISSING, count, p_value, quoted
 from analysis.presentation.layout.text import to_text
-from analysis.presentation.report import cells, findings, names, tables
+from analysis.presentation.report import findings, names, tables
 from analysis.presentation.report.decision import guessed_wrong, leading, verdict
 from analysis.presentation.report.names import reading_facts, repeated
 
@@ -69,7 +69,7 @@ def sealed_tests(results: Results) -> Iterator[Table | Paragraph]:
     if results.design is None:
         yield from exploratory_tests(results)
         return
-    shown, choice = cells.featured(results)
+    shown, choice = tables.featured(results)
     tests = {(test.statistic, test.arm): test for test in results.tests}
     if not any(test.p_sealed is not None for test in results.tests):
         return
@@ -79,7 +79,7 @@ def sealed_tests(results: Results) -> Iterator[Table | Paragraph]:
         test = tests.get((name, arm))
         if test is None:
             return [MISSING] * 2
-        return [cells.statistic(results, test, sealed=True), p_value(test.p_sealed, level)]
+        return [tables.statistic(results, test, sealed=True), p_value(test.p_sealed, level)]
 
     if len(results.arms) == 2:
         columns, labels = ["Test", "Looks at", "Statistic", "p"], 2
@@ -99,7 +99,7 @@ def sealed_tests(results: Results) -> Iterator[Table | Paragraph]:
         columns,
         rows,
         f"The AP-test, BOLS and AW-AIPW against the {null} null, {names.sides(results)}",
-        [*notes, *cells.reasons(gaps), *cells.as_sealed(results), *choice],
+        [*notes, *tables.reasons(gaps), *tables.as_sealed(results), *choice],
         labels,
         name="sealed-tests",
     )
@@ -136,7 +136,7 @@ def _ap_against_verdict(results: Results, level: float) -> Iterator[str]:
     found = lead.verdict != "inconclusive"
     if found == (test.p_sealed <= level):
         return
-    counts = f"it only counts the batches that favoured the arm ({cells.statistic(results, test)})"
+    counts = f"it only counts the batches that favoured the arm ({tables.statistic(results, test)})"
     if lead.basis == "anytime" and not found:
         why = "it makes no allowance for how the study ended"
     elif lead.basis == "planned" and lead.statistic == test.statistic:
@@ -151,7 +151,7 @@ def _ap_against_verdict(results: Results, level: float) -> Iterator[str]:
 
 def exploratory_tests(results: Results, every_arm: bool = False) -> Iterator[Table | Paragraph]:
     """What can be tested without a design."""
-    shown, choice = cells.featured(results, every_arm)
+    shown, choice = tables.featured(results, every_arm)
     tests = [test for test in results.tests if test.statistic in _NOMINAL]
     nominal = {(test.statistic, test.arm): test.p_nominal for test in tests}
     anytime = {test.arm: test for test in results.anytime}
@@ -166,16 +166,16 @@ def exploratory_tests(results: Results, every_arm: bool = False) -> Iterator[Tab
     notes = [results.hypothesis]
     if any(test.p_anytime is not None for test in results.anytime):
         notes.append("The anytime p-value holds under any policy, whenever the study stopped.")
-        notes += cells.reasons([("", t.arm, t.reason) for t in results.anytime if t.p_anytime])
+        notes += tables.reasons([("", t.arm, t.reason) for t in results.anytime if t.p_anytime])
     columns = ["Arm", *(f"p, {names.STATISTICS[name]}" for name in _NOMINAL), "p, anytime"]
     title = f"Exploratory tests against {quoted(results.arms[0].arm)}, {names.sides(results)}"
     name = "tests" + "-every-arm" * every_arm
-    table = cells.tidy(Table(columns, rows, title, [" ".join(notes), *choice], name=name))
+    table = tables.tidy(Table(columns, rows, title, [" ".join(notes), *choice], name=name))
     gaps = [
         *((names.STATISTICS[t.statistic], t.arm, t.reason) for t in tests),
         *(("Anytime", t.arm, t.reason) for t in results.anytime if t.p_anytime is None),
     ]
-    why_not = cells.reasons([gap for gap in gaps if gap[1] in shown])
+    why_not = tables.reasons([gap for gap in gaps if gap[1] in shown])
     if len(table.columns) > 1:
         yield replace(table, notes=[*table.notes, *why_not])
     elif why_not and not every_arm:

@@ -14,7 +14,7 @@ import tomli_w
 from fastapi import Response
 
 from analysis.mathematics.planning.results import Plan
-from analysis.mathematics.planning.searches import with_participants
+from analysis.mathematics.planning.variants import with_participants
 from analysis.mathematics.policies import POLICIES
 from analysis.mathematics.sealing.preflight import check_design
 from analysis.presentation.layout import formats

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from analysis.mathematics.inference.observed import observe
+from analysis.mathematics.inference.nominal import observe
 from analysis.mathematics.inference.study import Study
 from analysis.mathematics.simulation.replay import Recording
 from analysis.mathematics.simulation.scorer import score_batches

@@ -6,7 +6,7 @@ from scipy.stats import binom
 
 from analysis import analyze
 from analysis.mathematics.inference import nominal
-from analysis.mathematics.inference.observed import observe
+from analysis.mathematics.inference.nominal import observe
 from analysis.mathematics.inference.study import Study
 from analysis.records.log import Log
 

@@ -8,8 +8,7 @@ from scipy.stats import norm
 
 from analysis import ArmwiseError, load_design, plan
 from analysis.mathematics.planning.budget import Budget
-from analysis.mathematics.planning.searches import sample_size
-from analysis.mathematics.planning.variants import Goal, try_out
+from analysis.mathematics.planning.variants import Goal, sample_size, try_out
 from analysis.records.design import recommended, revise
 from tests.analysis.mathematics.planning.cases import field_study, misses, tiny
 

@@ -6,7 +6,7 @@ from scipy.stats import cauchy
 
 from analysis.mathematics.planning.budget import Budget
 from analysis.mathematics.planning.results import Simulated
-from analysis.mathematics.reproduction.claims import at_most, equals
+from analysis.mathematics.reproduction.experiments import at_most, equals
 from analysis.mathematics.reproduction.rates import (
     AP,
     AW_AIPW,

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from analysis.files.bundles.seals import pack_seal, read_seal, seal_files, unpack_seal
+from analysis.files.bundles.layout import pack_seal, read_seal, seal_files, unpack_seal
 from analysis.mathematics.sealing.draws import coin, draw_arm, hash_seed
 from analysis.mathematics.sealing.seal import seal
 from analysis.mathematics.statistics.null import Null

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from analysis.mathematics.inference.observed import observe
+from analysis.mathematics.inference.nominal import observe
 from analysis.mathematics.inference.ranking import Scoring, ranks
 from analysis.mathematics.inference.study import Study
 from analysis.mathematics.simulation.replay import Replays

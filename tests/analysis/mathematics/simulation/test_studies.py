@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from analysis.mathematics.inference.observed import observe
+from analysis.mathematics.inference.nominal import observe
 from analysis.mathematics.inference.study import Study
 from analysis.mathematics.policies import Scale
 from analysis.mathematics.policies.allocation import recompute_probabilities

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analysis.mathematics.inference.observed import observe
+from analysis.mathematics.inference.nominal import observe
 from analysis.mathematics.inference.study import Study
 from analysis.mathematics.statistics import STATISTICS, aw_aipw
 from analysis.mathematics.statistics.totals import score, study_totals

@@ -8,8 +8,7 @@ import pytest
 from analysis.mathematics.policies import POLICIES
 from analysis.mathematics.statistics import STATISTICS
 from analysis.presentation.layout.text import to_text
-from analysis.presentation.report.methods import dates, methods, sample
-from analysis.presentation.report.preregistration import preregistration
+from analysis.presentation.report.methods import dates, methods, preregistration, sample
 from analysis.presentation.report.references import WORKS
 from analysis.records.design import parse_design
 from analysis.records.log import Closing
