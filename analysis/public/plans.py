@@ -114,11 +114,8 @@ def plan(
         rows = tuple(replace(row, description=truth(design, row.scenario)) for row in rows)
         found = replace(found, stress=rows)
     # Under the paper's rule a shorter adaptive phase buys power with false positives.
-    goal = (
-        None
-        if wanted is None
-        else variants.Goal(wanted, 1.1 * max(design.level, found.primary.size))
-    )
+    largest_size = 1.1 * max(design.level, found.primary.size)
+    goal = None if wanted is None else variants.Goal(wanted, largest_size)
     if goal:
         found = replace(found, sample_size=variants.sample_size(found, goal, limit, budget))
     if trade_off:

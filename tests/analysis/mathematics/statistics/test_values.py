@@ -134,9 +134,9 @@ def test_aw_aipw_equals_its_definition_by_participant(weights, covariance):
 
 
 def test_the_other_side_of_ap_counts_the_batches_under_an_equal_share():
-    experimental = np.repeat([0.5, 0.5 - 1e-10, 0.4, 0.3], 3)
+    experimental = np.repeat([0.5, 0.5 - 1e-10, 0.6, 0.3], 3)
     log = worked_log(probabilities=np.column_stack([1 - experimental, experimental]))
-    assert observe(Study.of(log, None), "ap").scores[0].tolist() == [0, 2]
+    assert observe(Study.of(log, None), "ap").scores[0].tolist() == [1, 1]
 
 
 def test_evidence_ranks_equal_counts_and_never_passes_another_count():
