@@ -24,7 +24,7 @@ WORDS = (
     *("image_loading", "image_failed", "image_seen", "image_unconfirmed"),
     *("paused_title", "paused", "wait_dropout"),
     *("wait_title", "wait", "wait_short", "wait_minutes", "wait_unknown", "wait_no_script"),
-    *("retry", "leave", "offline", "unavailable", "thanks", "saved", "code", "close"),
+    *("retry", "leave", "offline", "unsent", "unavailable", "thanks", "saved", "code", "close"),
     *("close_after_code", "declined", "screened_out", "left", "return_task", "full_title", "full"),
     *("answered_before", "withdrawn", "erased", "closed_title", "closed"),
     *("broken_title", "no_study", "no_page", "bad_id", "bad_link", "not_admitted", "reopen"),

@@ -9,13 +9,17 @@ const IMAGE_PATIENCE = 15;
 // The jitter keeps a waiting crowd from asking in step.
 const sleep = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds * (1 + Math.random() / 4)));
 const byId = (id) => document.getElementById(id);
-const bodyOf = (form, changes) => String(new URLSearchParams({ ...Object.fromEntries(new FormData(form)), ...changes }));
+const bodyOf = (form) => String(new URLSearchParams(new FormData(form)));
+const releaseButton = () => document.querySelector("[aria-disabled]")?.removeAttribute("aria-disabled");
 const stepOf = (body) => new URLSearchParams(body).get("step");
-const otherTabs = globalThis.BroadcastChannel && new BroadcastChannel("armwise-declined");
+const withStep = (body, step) => body.replace(/\bstep=\w+/, `step=${step}`);
+// The server knows nothing of somebody who has no place, so the browser keeps their latest choice for all its tabs.
+const choiceAt = (address) => ifStorageWorks(() => localStorage.getItem(`armwise-choice ${address}`));
 
 let turn = 0; // a later press cancels whatever an earlier one is still trying
 let underWay = Promise.resolve();
 let typedAt = -Infinity;
+const retyped = new Set(); // the text fields that were edited since the last press
 
 // One try. The reply has the next screen, or none if it is at the form's own address. Null is no reply.
 async function post(address, body) {
@@ -35,17 +39,35 @@ async function post(address, body) {
 // that no screen speaks of answers other than those which the participant last saw.
 async function send(address, read) {
   const mine = ++turn;
+  // A refusal that comes while this is on its way may overtake it, and so is repeated after it.
+  const refusal = choiceAt(address) === "decline" ? "declined" : "decline";
+  const meant = (body = read(), choice = choiceAt(address)) => {
+    if (choice === "decline" && ["start", "enter"].includes(stepOf(body))) return withStep(body, refusal);
+    return choice === "start" && stepOf(body) === "decline" ? withStep(body, "look") : body;
+  };
   for (let failures = 0; ; ) {
     await underWay; // or an "I agree" could overtake the refusal that followed it
+    await typingEnds();
     if (mine !== turn) return;
-    const body = read();
+    const body = meant();
     const reply = await (underWay = post(address, body));
     if (mine !== turn) return;
     byId("offline").hidden = reply !== null;
-    if (reply && read() === body) return follow(reply, address, body);
+    if (reply && meant() === body) return follow(reply, address, body);
     if (!reply) await sleep(Math.min(++failures, 10));
-    while (performance.now() - typedAt < 1000 * TYPING_PAUSE) await sleep(0.2);
   }
+}
+
+// However long the pause, the field that they are retyping may hold half an answer.
+async function typingEnds() {
+  for (; ; await sleep(0.2)) {
+    if (retyped.has(document.activeElement)) {
+      [typedAt, byId("offline").hidden, byId("unsent").hidden] = [performance.now(), true, false];
+      releaseButton();
+    }
+    if (performance.now() - typedAt >= 1000 * TYPING_PAUSE) break;
+  }
+  byId("unsent").hidden = true;
 }
 
 function follow({ screen, ok }, address, body) {
@@ -54,7 +76,7 @@ function follow({ screen, ok }, address, body) {
     return location.replace(address);
   }
   // A tab that is reloaded days later must not decline again, as they may have taken part since.
-  if (ok && stepOf(body) !== "look") remember(address, stepOf(body) === "decline" ? body.replace("step=decline", "step=declined") : body);
+  if (ok && stepOf(body) !== "look") remember(address, stepOf(body) === "decline" ? withStep(body, "declined") : body);
   const shown = byId("screen");
   if (["wait", "paused"].includes(screen.dataset.screen) && screen.dataset.screen === shown.dataset.screen && !shown.hidden) {
     // Left alone if it can be, so that a screen reader doesn't announce it every second.
@@ -153,7 +175,7 @@ function restoreDraft() {
 
 function ifStorageWorks(task) {
   try {
-    task();
+    return task();
   } catch {
     // A browser may forbid storage, as some do in MTurk's frame.
   }
@@ -164,24 +186,19 @@ document.addEventListener("submit", (event) => {
   if (!form.matches("[data-step]")) return;
   event.preventDefault();
   const address = form.getAttribute("action");
-  document.querySelector("[aria-disabled]")?.removeAttribute("aria-disabled");
+  releaseButton();
   event.submitter?.setAttribute("aria-disabled", "true");
-  if (form.dataset.step === "decline") otherTabs?.postMessage(address);
+  typedAt = -Infinity;
+  retyped.clear();
+  if (["start", "decline"].includes(form.dataset.step)) ifStorageWorks(() => localStorage.setItem(`armwise-choice ${address}`, form.dataset.step));
   // At once, so that not even a reload before the reply asks for a place again.
   if (["decline", "leave"].includes(form.dataset.step)) remember(address, bodyOf(form));
   send(address, () => bodyOf(form));
 });
-document.addEventListener("input", () => {
+document.addEventListener("input", ({ target }) => {
   typedAt = performance.now();
+  if (target.matches("textarea, [type=text]")) retyped.add(target);
   ifStorageWorks(keepDraft);
-});
-// The server knows nothing of somebody who is waiting, so the tab in which they decline tells this one.
-otherTabs?.addEventListener("message", ({ data: address }) => {
-  const form = document.querySelector("form[data-step=enter]");
-  if (form?.getAttribute("action") !== address) return;
-  const body = bodyOf(form, { step: "decline" });
-  remember(address, body);
-  send(address, () => body);
 });
 // A page that the Back button brings out of the browser's memory may be out of date.
 addEventListener("pageshow", (event) => event.persisted && location.reload());
