@@ -29,6 +29,7 @@ CODES = {
         "conflicting_reward",
         "conflicting_outcome",
         "mismatched_assignment",
+        "consent_withdrawn",
         "not_waves",
         "last_wave",
         "paused",

@@ -135,12 +135,10 @@ def shortage(design: Design, theirs: Counterpart, counted: int, taken: int) -> I
     reachable = counted + max(0, theirs.places - taken)
     if not theirs.places or reachable >= design.participants:
         return
-    lost = ""
-    if taken > counted:
-        lost = (
-            f", of which {taken - counted:,} went to people who don't count: they were screened "
-            "out, declined, were late or gave no answer"
-        )
+    lost = (
+        ", of which some went to people who don't count: they were screened out, declined, were "
+        "late or gave no answer"
+    ) * (taken > counted)
     yield Notice(
         "prolific_places",
         f"The study will end short. The design needs {design.participants:,} participants, and the "

@@ -139,11 +139,7 @@ class Service:
 
     async def mark(self, name: str, who: Who, reason: str | None) -> None:
         """Have the report also show the analysis without somebody. None as `reason` undoes that."""
-
-        def mark(ledger: Ledger, now: float) -> None:
-            participation.mark(ledger, participation.require(ledger, who), reason, now)
-
-        await self._store.apply(name, mark)
+        await self._store.apply(name, partial(admission.mark, who=who, reason=reason))
 
     async def forget(self, name: str, who: Who) -> None:
         """Erase somebody's id, covariates, outcomes, answers and reason for exclusion."""

@@ -11,8 +11,10 @@ from experiment_server.studies.inputs import Who
 from experiment_server.studies.participation import Response
 from experiment_server.studies.records import AssignmentRecord, Ledger, StudyRecord
 
-WITHDREW = "withdrew consent"
-"""The reason for excluding somebody who declined after they had been enrolled."""
+WITHDREW = "withdrew consent on the page"
+"""The reason for excluding somebody who declined after they had been enrolled.
+
+It can't be undone, so it is more than a researcher would type."""
 
 Shut = Literal["full", "closed", "erased"]
 Kept = Literal["saved", "answered_before", "withdrawn", "erased"]
@@ -134,9 +136,20 @@ def withdraw(ledger: Ledger, now: float, token: str) -> None:
     who = Who(token, None)
     assignment = participation.require(ledger, who)
     if not _has_withdrawn(assignment):
-        reason = f"{assignment.exclusion}; {WITHDREW}" if assignment.exclusion else WITHDREW
-        participation.mark(ledger, assignment, reason[-inputs.MAX_REASON_LENGTH :], now)
+        participation.mark(ledger, assignment, _with_withdrawal(assignment.exclusion), now)
         participation.release(ledger, who, now)
+
+
+def mark(ledger: Ledger, now: float, who: Who, reason: str | None) -> None:
+    """The researcher's exclusion, or with None inclusion. Neither undoes a withdrawal."""
+    assignment = participation.require(ledger, who)
+    if _has_withdrawn(assignment):
+        if reason is None:
+            raise Refusal(
+                "consent_withdrawn", "This person withdrew their consent, so can't be included."
+            )
+        reason = _with_withdrawal(reason)
+    participation.mark(ledger, assignment, reason, now)
 
 
 def matches(given: str, secret: str) -> bool:
@@ -156,6 +169,11 @@ def _placed(ledger: Ledger, assignment: AssignmentRecord) -> Standing:
 
 def _has_withdrawn(assignment: AssignmentRecord) -> bool:
     return (assignment.exclusion or "").endswith(WITHDREW)
+
+
+def _with_withdrawal(reason: str | None) -> str:
+    other = (reason or "").removesuffix(WITHDREW).removesuffix("; ")
+    return (f"{other}; {WITHDREW}" if other else WITHDREW)[-inputs.MAX_REASON_LENGTH :]
 
 
 def _shut(study: StudyRecord, design: Design) -> Shut | None:

@@ -145,8 +145,8 @@ def assign(ledger: Ledger, table: CleanRows[Values], now: float) -> Roster:
         if participant in respelled:
             raise Refusal("invalid_participant", respelled[participant])
         if participant not in found:
-            return
-        if changed := [
+            inputs.refuse_placeholder("participant", participant, newcomer=True)
+        elif changed := [
             n for n, v in covariates.items() if found[participant].covariates.get(n) != v
         ]:
             raise Refusal(

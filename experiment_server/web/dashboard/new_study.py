@@ -318,8 +318,7 @@ def _toml_page(visit: Visit, draft: Draft, toml: str, error: str = "") -> Respon
 
 
 def _editor(visit: Visit, name: str, faulty: bool, **values: object) -> Response:
-    status = 403 if visit.stale else 422 if faulty else 200
-    page = visit.page(name, status, origin=_origin(visit), signed_in_anew=visit.stale, **values)
+    page = visit.page(name, 422 if faulty else 200, origin=_origin(visit), **values)
     return _kept_for_going_back(page)
 
 

@@ -9,7 +9,7 @@ from experiment_server.refusal import Refusal, RefusedRows
 from experiment_server.studies import inputs
 from experiment_server.studies.calls import Call
 from experiment_server.studies.records import AssignmentRecord
-from experiment_server.web.dashboard.sessions import Researcher, Visit, dashboard_router
+from experiment_server.web.dashboard.sessions import MaybeStale, Researcher, Visit, dashboard_router
 from experiment_server.web.pages import http_status, see_other
 
 PAGE_SIZE = 50
@@ -19,7 +19,7 @@ router = dashboard_router()
 
 
 @router.api_route("/studies/{name}/participants", methods=["GET", "POST"])
-async def list_participants(name: str, visit: Researcher) -> Response:
+async def list_participants(name: str, visit: MaybeStale) -> Response:
     service, sought = visit.service, visit.fields.get("participant", "").strip()
     study = await service.status(name)
     pages = max(1, -(-study.assigned // PAGE_SIZE))
@@ -41,13 +41,13 @@ async def list_participants(name: str, visit: Researcher) -> Response:
 
 
 @router.api_route("/studies/{name}/exclude", methods=["GET", "POST"])
-async def exclude_several(name: str, visit: Researcher) -> Response:
+async def exclude_several(name: str, visit: MaybeStale) -> Response:
     """Of those ticked in the list, or of ids that are pasted in, one on each line."""
     fields = visit.fields
     errors: list[tuple[str, str]] = []
     if (typed := fields.get("participants")) is None:
         typed = "\n".join(await _ticked(visit, name))
-    else:
+    elif not visit.stale:
         people = [*dict.fromkeys(filter(None, map(str.strip, re.split("[\n\t]", typed))))]
         try:
             if not people:
@@ -74,18 +74,19 @@ async def confirm_change(name: str, token: str, verb: str, visit: Researcher) ->
 
 
 @router.post("/studies/{name}/participants/{token}/{verb}")
-async def change(name: str, token: str, verb: str, visit: Researcher) -> Response:
+async def change(name: str, token: str, verb: str, visit: MaybeStale) -> Response:
     service, row = visit.service, await _row(visit, name, token, verb)
     who = inputs.who(token, None)
+    if visit.stale:
+        return await _question(visit, row, verb)
     if verb == "forget":
         await service.forget(name, who)
-    elif verb == "include":
-        await service.mark(name, who, None)
     elif verb == "release":
         await service.release(name, Call(assignment=token))
     else:
         try:
-            await service.mark(name, who, inputs.reason(visit.fields.get("reason")))
+            reason = inputs.reason(visit.fields.get("reason")) if verb == "exclude" else None
+            await service.mark(name, who, reason)
         except Refusal as refusal:
             return await _question(visit, row, verb, http_status(refusal), str(refusal))
     return see_other(f"/studies/{name}/participants")

@@ -8,7 +8,7 @@ from experiment_server.api.downloads import attachment
 from experiment_server.prolific import drafts
 from experiment_server.prolific.recruiter import NEWS, Recruitment
 from experiment_server.refusal import Refusal
-from experiment_server.web.dashboard.sessions import Researcher, Visit, dashboard_router
+from experiment_server.web.dashboard.sessions import MaybeStale, Researcher, Visit, dashboard_router
 from experiment_server.web.pages import http_status, public_address, see_other
 
 _LABELS = {
@@ -30,7 +30,9 @@ async def prolific_page(name: str, visit: Researcher) -> Response:
 
 
 @router.post("/studies/{name}/prolific")
-async def act(name: str, visit: Researcher) -> Response:
+async def act(name: str, visit: MaybeStale) -> Response:
+    if visit.stale:
+        return await _page(visit, name)
     prolific, fields, address = visit.service.prolific, visit.fields, public_address(visit.request)
     there = Recruitment()
     try:

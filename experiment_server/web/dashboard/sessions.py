@@ -57,7 +57,8 @@ class Visit:
     """Whether the form's CSRF token was wrong. Never so for a `Researcher`."""
 
     def page(self, name: str, http_status: int = 200, /, **values: Any) -> Response:
-        return render(f"dashboard/{name}.html", http_status, csrf=self.csrf, **values)
+        values |= {"csrf": self.csrf, "signed_in_anew": self.stale}
+        return render(f"dashboard/{name}.html", 403 if self.stale else http_status, **values)
 
     async def study_page(self, name: str, http_status: int = 200, /, **values: Any) -> Response:
         """A page about the study in the address, with its status as `study` and its `design`."""
@@ -91,7 +92,7 @@ async def _signed_in(request: Request) -> Visit:
 
 
 MaybeStale = Annotated[Visit, Depends(_signed_in)]
-"""For a route that hands a stale form back as it came. It must change nothing for one."""
+"""For a form that is typed in. Its route changes nothing for a stale one, and hands it back."""
 
 
 async def _visit(visit: MaybeStale) -> Visit:

@@ -15,7 +15,7 @@ from analysis.records.design import Design, design_to_toml
 from experiment_server.api.downloads import attachment, download, report_page
 from experiment_server.refusal import Refusal
 from experiment_server.service import Service
-from experiment_server.web.dashboard.sessions import Researcher, Visit, dashboard_router
+from experiment_server.web.dashboard.sessions import MaybeStale, Researcher, Visit, dashboard_router
 from experiment_server.web.pages import http_status, see_other
 
 router = dashboard_router()
@@ -99,7 +99,9 @@ async def confirm_closing(name: str, visit: Researcher) -> Response:
 
 
 @router.post("/studies/{name}/close")
-async def close(name: str, visit: Researcher) -> Response:
+async def close(name: str, visit: MaybeStale) -> Response:
+    if visit.stale:
+        return await _question(visit, name, "close")
     declared, reason = "declared" in visit.fields, visit.fields.get("reason", "").strip()
     # The declaration decides which test gives the verdict, so half of one is never guessed at.
     if declared and not reason:
@@ -122,7 +124,9 @@ async def confirm_deleting(name: str, visit: Researcher) -> Response:
 
 
 @router.post("/studies/{name}/delete")
-async def delete(name: str, visit: Researcher) -> Response:
+async def delete(name: str, visit: MaybeStale) -> Response:
+    if visit.stale:
+        return await _question(visit, name, "delete")
     if visit.fields.get("name", "").strip() != (await visit.service.status(name)).name:
         error = "That is not this study’s name, so nothing was deleted."
         return await _question(visit, name, "delete", error)

@@ -9,7 +9,7 @@ from typing import Any
 from fastapi import Response
 
 from experiment_server.refusal import Refusal, RefusedRows
-from experiment_server.web.dashboard.sessions import Researcher, Visit, dashboard_router
+from experiment_server.web.dashboard.sessions import MaybeStale, Researcher, Visit, dashboard_router
 from experiment_server.web.messages import READING_FIELDS
 from experiment_server.web.pages import Upload, http_status, see_other
 
@@ -22,7 +22,9 @@ async def waves_page(name: str, visit: Researcher) -> Response:
 
 
 @router.post("/studies/{name}/waves")
-async def act(name: str, visit: Researcher) -> Response:
+async def act(name: str, visit: MaybeStale) -> Response:
+    if visit.stale:
+        return await _page(visit)
     service, fields = visit.service, visit.fields
     try:
         if fields.get("step") == "roster":

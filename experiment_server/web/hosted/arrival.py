@@ -31,9 +31,12 @@ Cookie = Literal["visitor", "away", "screened"]
 """What a browser keeps for one study, so that no address has to hold it: an id that was made up,
 the token taken to an outside survey, and the mark of a failed check."""
 
+SHARED = ".shared"
+"""Follows that token once the browser has taken more than one person there."""
+
 _SHAPES: dict[Cookie, str] = {
     "visitor": "visitor-[0-9a-f]{16}",
-    "away": "as_[0-9a-f]+",
+    "away": f"as_[0-9a-f]+({re.escape(SHARED)})?",
     "screened": "[0-9a-f]+",
 }
 _COOKIE_SECONDS = 30 * 24 * 3600
@@ -69,7 +72,8 @@ class Arrival:
         if standing.arm is not None:
             task = screens.task(standing.arm, standing.token)
             if standing.arm in screens.page.links:  # in case the survey loses the token
-                keep_cookie(self.request, task, "away", standing.token)
+                shared = recall_cookie(self.request, "away") not in ("", standing.token)
+                keep_cookie(self.request, task, "away", standing.token + SHARED * shared)
             return task
         if standing.screened_out:
             return screens.ending("screened_out")
@@ -93,6 +97,8 @@ async def arrive(name: str, request: Request, fields: Mapping[str, str]) -> Arri
     service, screens = service_of(request), await screens_of(name, request)
     link = read_link(request.url.query, screens.page.id_parameter)
     if is_visitor(link.participant):  # a copy of somebody else's address
+        if fields.get("step") == "answer":  # or their own, on a page from an earlier release
+            fields = {VISITOR: link.participant or "", **fields}
         link = replace(link, participant=None)
     from_platform = link.participant is not None
     screens = replace(screens, link=link, address=link.path(name))

@@ -17,6 +17,7 @@ from experiment_server.studies.admission import Standing
 from experiment_server.studies.answers import PREVIEW
 from experiment_server.web.hosted import preview
 from experiment_server.web.hosted.arrival import (
+    SHARED,
     Arrival,
     arrive,
     count,
@@ -94,7 +95,9 @@ async def come_back(name: str, request: Request) -> Response:
     if sent.token == PREVIEW:
         tried = replace(preview.for_stranger(screens), preview=Preview(sent.describe()))
         return tried.ending("saved")
-    standing = await service.standing_by_token(name, sent.token, recall_cookie(request, "away"))
+    kept, shared, _ = recall_cookie(request, "away").partition(SHARED)
+    vouched = "" if shared and sent.participant is None else kept
+    standing = await service.standing_by_token(name, sent.token, vouched)
     if standing and (
         standing.token == sent.token or sent.participant in (None, standing.participant)
     ):

@@ -183,3 +183,19 @@ def test_the_tab_names_a_faulty_field_by_its_label(new_study, researcher):
     tab = f"/studies/{new_study(SCREENING).name}/prolific"
     page = researcher.confirm(tab, step="draft", screen_out_payment="0.15", **OFFER)
     assert "Screen-outs at most: say how many" in text_of(page)
+
+
+def test_the_shortage_does_not_net_a_rejection_off_the_places_lost(new_study, prolific, researcher):
+    study = new_study(SCREENING)
+    study.post("prolific/draft", **OFFER)
+    for _ in range(2):
+        prolific.finish(prolific.accept(), "OUT")
+    finisher(study, prolific).status = "REJECTED"
+    page = text_of(researcher.get(f"/studies/{study.name}/prolific"))
+    assert ("of which some went to people" in page, "Add 1 place there" in page) == (True, True)
+
+
+def test_a_draft_from_an_earlier_sign_in_comes_back_as_typed(new_study, prolific, researcher):
+    typed = {"step": "draft", "csrf": "earlier", "description": "Rate a poster.", **OFFER}
+    page = researcher.post(f"/studies/{new_study().name}/prolific", data=typed)
+    assert (page.status_code, "Rate a poster." in page.text, prolific.studies) == (403, True, {})

@@ -234,3 +234,13 @@ def test_a_preview_says_what_the_survey_sent_and_gets_no_code(away, stranger):
     page = stranger.get(f"/p/{study.name}/return?assignment=preview&reward=5&dauer=lang")
     assert "sent back reward = 5. dauer: must be a number" in text_of(page)
     assert ("FERTIG" in page.text, study.status()["rewarded"]) == (False, 0)
+
+
+def test_a_browser_that_two_people_took_to_the_survey_vouches_for_neither(away, stranger):
+    study, _ = away
+    second = stranger.confirm(f"/p/{study.name}?participant=008", step="start")
+    stranger.get(second.url)
+    page = stranger.get(f"/p/{study.name}/return?reward=9")
+    assert ("nicht an Ihnen" in page.text, study.status()["pending"]) == (True, 2)
+    stranger.get(f"/p/{study.name}/return?participant=008&reward=2")
+    assert study.log()["reward"].dropna().to_dict() == {1: 2}

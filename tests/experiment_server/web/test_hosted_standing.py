@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.experiment_server.harness import Clock, server_thread
+from tests.experiment_server.harness import Clock, code_of, server_thread
 from tests.experiment_server.web.visits import (
     AFTER,
     BEFORE,
@@ -16,6 +16,7 @@ from tests.experiment_server.web.visits import (
 )
 
 SAVED, NOT_SAVED, CONSENT = "has been saved", "were not saved", "I agree and want to take part"
+WITHDREW = "withdrew consent on the page"
 
 
 @pytest.fixture
@@ -64,7 +65,7 @@ def test_declining_in_a_second_tab_frees_the_place_and_stops_the_first(server, s
     declined = stranger.submit(second_tab, step="decline")
     for page in (declined, stranger.submit(task, AFTER), stranger.get(task.url)):
         assert [text in page.text for text in ("withdrawn", "NO2", "saved")] == [True, True, False]
-    assert study.log()[["status", "excluded"]].values.tolist() == [["released", "withdrew consent"]]
+    assert study.log()[["status", "excluded"]].values.tolist() == [["released", WITHDREW]]
     assert study.log()["q_clear"].isna().all()
 
 
@@ -75,7 +76,7 @@ def test_declining_after_finishing_keeps_the_code_and_the_earlier_reason(server,
     for _ in range(2):
         page = stranger.submit(second_tab, step="decline")
         assert ("withdrawn" in page.text, "DONE1" in page.text) == (True, True)
-    assert study.log()["excluded"].tolist() == ["failed a check: attention; withdrew consent"]
+    assert study.log()["excluded"].tolist() == [f"failed a check: attention; {WITHDREW}"]
 
 
 @pytest.mark.parametrize("age", ["34", "17"])
@@ -188,3 +189,34 @@ def test_no_time_is_promised_for_a_place_that_may_never_come(tmp_path, design, a
             page = visitor.confirm(f"/p/{study.name}?participant=next").text
         assert ("a minute or less" in page, "only if somebody" in page) == (promised, not promised)
         assert ("expected_wait" in study.assign("next")) == promised
+
+
+def test_the_researcher_cannot_undo_a_withdrawal(server, stranger, researcher):
+    study = open_survey(server)
+    task = to_task(stranger, study)
+    stranger.post(task.url, data={"step": "decline"})
+    row = f"/studies/{study.name}/participants/{study.assign('p1')['assignment']}"
+    researcher.confirm(f"{row}/exclude", reason="Too fast")
+    refused = researcher.confirm(f"{row}/include")
+    assert (refused.status_code, "can't be included" in text_of(refused)) == (409, True)
+    assert code_of(study.post("include", participant="p1")) == (409, "consent_withdrawn")
+    assert "have withdrawn" in stranger.submit(task, AFTER).text
+    assert study.log()["excluded"].tolist() == [f"Too fast; {WITHDREW}"]
+
+
+def test_a_withdrawal_that_the_researcher_typed_can_be_undone(server, stranger):
+    study = open_survey(server)
+    task = to_task(stranger, study)
+    study.post("exclude", participant="p1", reason="withdrew consent").raise_for_status()
+    study.post("include", participant="p1").raise_for_status()
+    assert SAVED in stranger.submit(task, AFTER).text
+
+
+def test_an_answer_from_a_page_that_had_the_visitor_in_its_address_is_saved(server, stranger):
+    study, visitor = server.open_study(**hosted()), f"visitor-{'0a' * 8}"
+    study.assign(visitor)
+    address = f"/p/{study.name}?participant={visitor}"
+    page = stranger.post(address, data={"step": "answer", "reward": "5"})
+    assert (CODE in page.text, study.log()["reward"].tolist()) == (True, [5])
+    for page in (stranger.get(address), stranger.post(address, data={"step": "look"})):
+        assert CODE not in page.text

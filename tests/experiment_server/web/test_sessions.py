@@ -151,3 +151,22 @@ def test_pages_may_not_be_framed_or_cached_and_load_only_their_own_files(researc
 @pytest.mark.parametrize("file", ["missing.css", "..%2Fpages.py", "%2E%2E"])
 def test_only_the_static_files_are_served(stranger, file):
     assert stranger.get(f"/static/{file}").status_code == 404
+
+
+@pytest.mark.parametrize(
+    ("page", "typed"),
+    [
+        ("exclude", {"participants": "p1\r\np2", "reason": "Too fast"}),
+        ("participants/{token}/exclude", {"reason": "Too fast"}),
+        ("participants", {"participant": "p1"}),
+        ("close", {"declared": "", "reason": "No money left"}),
+    ],
+)
+def test_a_form_from_an_earlier_sign_in_comes_back_as_typed(server, researcher, study, page, typed):
+    study.assign("p2")
+    form, before = researcher.get(address(f"/studies/{{name}}/{page}", study)), study.status()
+    researcher.sign_in(server.token)
+    again = researcher.submit(form, typed)
+    assert ("press the button again" in again.text, study.status()) == (True, before)
+    assert typed.items() <= fields_of(again).items()
+    assert researcher.submit(again).status_code == 200

@@ -108,3 +108,15 @@ def test_every_tab_counts_from_one_and_the_log_from_zero(server, researcher, pac
     person = researcher.get(f"{home}/participants/{place['assignment']}")
     assert f"in {unit.lower()} 1 " in text_of(person)
     assert (place["batch"], study.log()["batch"].tolist()) == (0, [0])
+
+
+def test_a_roster_with_unfilled_placeholders_is_refused(study, upload):
+    page = upload("roster", "participant\nann\n{PASSTHRU:pid}\n[id]\n")
+    assert "Rows 3, 4: This is a placeholder" in text_of(page)
+    assert study.status()["assigned"] == 0
+
+
+def test_a_form_from_an_earlier_sign_in_assigns_nobody_and_keeps_its_settings(study, upload):
+    page = upload("roster", "participant\nann\n", csrf="earlier", format="csv")
+    assert (page.status_code, fields_of(page)["format"]) == (403, "csv")
+    assert study.status()["assigned"] == 0
