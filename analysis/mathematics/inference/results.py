@@ -1,7 +1,7 @@
 """The results of a study, as immutable records. None stands for a figure that can't be had."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 from analysis.records.design import Design
@@ -264,7 +264,7 @@ class Results:
     reading: Reading | None = None
     """What became of the rows of the file."""
     higher_is_better: bool = True
-    # For the figures only; left out of the JSON.
+    # For the figures only.
     allocation: tuple[tuple[float, ...], ...] = ()
     """Each arm's probability in each batch, arm by arm; empty if unknown."""
     rewards: tuple[Histogram, ...] = ()
@@ -278,28 +278,9 @@ class Results:
 
     def to_dict(self) -> dict[str, Any]:
         """What `armwise analyze --json` and the results route give."""
-        records = (
-            *("arms", "tests", "effects", "primary", "warnings"),
-            *("anytime", "missing", "secondary", "balance"),
-        )
-        return {
-            "participants": self.participants,
-            "assigned": self.assigned,
-            "batches": self.batches,
-            **{name: [asdict(record) for record in getattr(self, name)] for name in records},
-            "best": self.best and asdict(self.best),
-            "stopped_early": self.stopped_early,
-            "still_open": self.still_open,
-            "closing": self.closing and asdict(self.closing),
-            "collected": self.collected and list(self.collected),
-            "screened_out": self.screened_out,
-            "timed_out": self.timed_out,
-            "higher_is_better": self.higher_is_better,
-            "hypothesis": self.hypothesis,
-            "provenance": asdict(self.provenance),
-            "design": self.design and self.design.to_dict(),
-            "columns": dict(self.columns),
-            "reading": self.reading and asdict(self.reading),
-            "exclusions": dict(self.exclusions),
-            "without_excluded": self.without_excluded and self.without_excluded.to_dict(),
-        }
+        data = asdict(replace(self, design=None, without_excluded=None))
+        for name in ("allocation", "rewards", "nulls"):
+            del data[name]
+        data["design"] = self.design and self.design.to_dict()
+        data["without_excluded"] = self.without_excluded and self.without_excluded.to_dict()
+        return {name: list(x) if isinstance(x, tuple) else x for name, x in data.items()}

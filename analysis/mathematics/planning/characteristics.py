@@ -3,17 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from analysis.mathematics.planning import rejections
 from analysis.mathematics.planning.budget import Budget, Replaying, pools_well
-from analysis.mathematics.planning.rejections import (
-    Figures,
-    better_arms,
-    cut_offs,
-    highest_ap,
-    measure,
-    names_best,
-    no_difference,
-    wrong_guesses,
-)
 from analysis.mathematics.planning.results import (
     EqualAllocation,
     ExpectedSample,
@@ -46,7 +37,7 @@ def characteristics(
     figures = _figures(design, nulls, nulls, budget.during("Measuring errors and power"))
     tests = [_performance(name, "sealed", figures) for name in nulls]
     tests.append(_performance(ESTIMATOR, "nominal", figures))
-    ap_max = HighestCount(highest_ap(design), figures[0]["ap_max"], figures[1]["ap_max"])
+    ap_max = HighestCount(rejections.highest_ap(design), figures[0]["ap_max"], figures[1]["ap_max"])
 
     if names := list(nulls) if replay_all else [test.statistic] * (test.null == "replay"):
         sizing, replays = (
@@ -69,7 +60,7 @@ def characteristics(
         tests[place],
         tuple(tests),
         ap_max,
-        *(one["share_better"], one["regret"], names_best(design, budget)),
+        *(one["share_better"], one["regret"], rejections.names_best(design, budget)),
         ExpectedSample(none["participants"], one["participants"]) if test.stop_early else None,
         _equal_allocation(design, budget.during("Allocating equally")),
         Simulations(
@@ -86,12 +77,14 @@ def stress_table(
     """The primary test in worlds that are not as the design guessed."""
     name, null = str(design.test.statistic), design.test.null
     budget = budget.share(design, 1 / 5, 1 / 20).during("Trying wrong guesses")
-    rows, *truths = zip(*wrong_guesses(design), strict=True)
+    rows, *truths = zip(*rejections.wrong_guesses(design), strict=True)
     columns = []
     for power, scenarios in enumerate(truths):
         replays = Replaying.of(design, budget, [name], bool(power), insist)
         against = replays if null == "replay" else {name: nulls[name]}
-        columns.append([f[name, null, "each"] for f in measure(design, against, scenarios, budget)])
+        columns.append(
+            [f[name, null, "each"] for f in rejections.measure(design, against, scenarios, budget)]
+        )
     return tuple(map(Stress, rows, *columns))
 
 
@@ -100,11 +93,13 @@ def _equal_allocation(design: Design, budget: Budget) -> EqualAllocation:
     budget = budget.share(equal, design.work() / equal.work() / 2)
     name, null = equal.test.statistic, equal.test.null
     replays = Replaying.of(equal, budget, [name], power=True) if null == "replay" else None
-    against = replays or cut_offs(equal, [name], budget)
+    against = replays or rejections.cut_offs(equal, [name], budget)
     figures = _figures(equal, against, against, budget)
     test, one = _performance(name, null, figures), figures[1]
     test = replace(test, power=sharpened(equal, test.power, budget, replays))
-    return EqualAllocation(test, one["share_better"], one["regret"], names_best(equal, budget))
+    return EqualAllocation(
+        test, one["share_better"], one["regret"], rejections.names_best(equal, budget)
+    )
 
 
 def _figures(
@@ -112,14 +107,14 @@ def _figures(
     for_size: Mapping[str, Null] | Replaying,
     for_power: Mapping[str, Null] | Replaying,
     budget: Budget,
-) -> list[Figures]:
+) -> list[rejections.Figures]:
     """With no arm better, one arm better and, if that is something else, every arm better."""
-    better = [better_arms(design, count) for count in sorted({1, len(design.arms) - 1})]
-    none = measure(design, for_size, [no_difference(design)], budget)
-    return none + measure(design, for_power, better, budget)
+    better = [rejections.better_arms(design, count) for count in sorted({1, len(design.arms) - 1})]
+    none = rejections.measure(design, for_size, [rejections.no_difference(design)], budget)
+    return none + rejections.measure(design, for_power, better, budget)
 
 
-def _performance(statistic: str, null: str, figures: Sequence[Figures]) -> Performance:
+def _performance(statistic: str, null: str, figures: Sequence[rejections.Figures]) -> Performance:
     none, one, *every = figures
     size, power = none[statistic, null, "each"], one[statistic, null, "each"]
     if not every:

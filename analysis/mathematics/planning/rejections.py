@@ -9,16 +9,8 @@ from typing import TypeVar
 import numpy as np
 from scipy.special import ndtri
 
+from analysis.mathematics.planning import results
 from analysis.mathematics.planning.budget import Budget, Replaying, null_studies
-from analysis.mathematics.planning.results import (
-    Key,
-    Simulated,
-    Sums,
-    add_up,
-    estimates,
-    levels_around,
-    rejection_sums,
-)
 from analysis.mathematics.policies import Scale
 from analysis.mathematics.simulation.chunks import chunk_sizes, run_chunks, split, stream
 from analysis.mathematics.simulation.engine import Schedule
@@ -39,7 +31,7 @@ from analysis.records.design import Design
 from analysis.records.design.model import Crowd
 
 T = TypeVar("T")
-Figures = dict[Key, Simulated]
+Figures = dict[results.Key, results.Simulated]
 Nulls = Mapping[str, Null]
 Job = tuple[int, int, int]
 """The numbers of a scenario and of a chunk, and the chunk's count of studies."""
@@ -176,26 +168,26 @@ def measure(
     else:
         most = min(_HELD / len(design.arms), _WORK / design.work()) / against.each
         parts = run(_by_replays, against, against.studies, min(held, most, against.studies / 4))
-    return [estimates(chunks) for chunks in parts]
+    return [results.estimates(chunks) for chunks in parts]
 
 
-def names_best(design: Design, budget: Budget) -> Simulated:
+def names_best(design: Design, budget: Budget) -> results.Simulated:
     """How often the best arm of a close race ends with the highest AW-AIPW mean."""
     scenario = close_race(design)
     sizes = chunk_sizes(design, with_schedule(design, scenario.world)[1], budget.studies)
     work, jobs = partial(_named, design, scenario, budget.seed), list(enumerate(sizes))
     parts = run_chunks(work, jobs, "Naming the best arm", budget.progress, budget.executor)
-    return estimates(parts)["named"]
+    return results.estimates(parts)["named"]
 
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")
-def _named(design: Design, scenario: Scenario, seed: int, job: tuple[int, int]) -> Sums:
+def _named(design: Design, scenario: Scenario, seed: int, job: tuple[int, int]) -> results.Sums:
     random = stream(design, f"plan {seed} {scenario.name}", job[0])
     totals = RunningTotals([ESTIMATOR], Setting.of(design))
     for batch in simulate_batches(design, scenario.world, random, job[1]):
         totals.add(batch)
     means = np.nan_to_num(arm_estimates(totals.sums[ESTIMATOR])[0], nan=-np.inf)
-    return {"named": add_up((means.argmax(axis=1) == len(design.arms) - 1).astype(float))}
+    return {"named": results.add_up((means.argmax(axis=1) == len(design.arms) - 1).astype(float))}
 
 
 def _studies(
@@ -221,7 +213,7 @@ def _by_tables(
     seed: int,
     how: tuple[str, Sequence[Nulls]],
     job: Job,
-) -> Sums:
+) -> results.Sums:
     """Studies against nulls that they had no part in, and the doubt that those nulls leave."""
     scenario, kind, nulls = scenarios[job[0]], how[0], how[1][job[0]]
     studies = _studies(design, scenario, str(seed), list(nulls), kind, job)
@@ -230,25 +222,25 @@ def _by_tables(
     # An effect is found on one side only, whose cut-off rests on that side's share of the level.
     sides = design.sides if scenario.better else 1
     for name, null in nulls.items():
-        levels, shrink = levels_around(design.level, null.simulations / sides)
+        levels, shrink = results.levels_around(design.level, null.simulations / sides)
         arms, rule = np.moveaxis(scores[name], 2, 0), rule_for(design, name)
         chances = [
             np.maximum(null.rejection_chance(arm, levels, rule), np.isposinf(arm).any(axis=1))
             for arm in arms
         ]
-        sums |= rejection_sums(name, kind, np.array(chances), shrink)
+        sums |= results.rejection_sums(name, kind, np.array(chances), shrink)
         if STATISTICS[name].discrete:
             top = scores[name][:, 0].round() == highest_ap(design)
-            sums["ap_max"] = add_up(top.mean(axis=1))
+            sums["ap_max"] = results.add_up(top.mean(axis=1))
     if ESTIMATOR in scores:
         beyond = (scores[ESTIMATOR] > -ndtri(design.level / design.sides)).astype(float)
-        sums |= rejection_sums(ESTIMATOR, "nominal", beyond.max(axis=1).T[:, None])
+        sums |= results.rejection_sums(ESTIMATOR, "nominal", beyond.max(axis=1).T[:, None])
     return sums
 
 
 def _by_replays(
     design: Design, scenarios: Sequence[Scenario], seed: int, how: Replaying, job: Job
-) -> Sums:
+) -> results.Sums:
     """Each study against its own replays."""
     scenario, count = scenarios[job[0]], job[2]
     studies = _studies(design, scenario, f"{seed} replay", how.names, "replay", job)
@@ -270,15 +262,15 @@ def _by_replays(
             by_arm.append(np.maximum(found, np.isposinf(own).any(axis=(1, 2))))
     sums = _benefit(studies, scenario)
     for name, by_arm in chances.items():
-        sums |= rejection_sums(name, "replay", np.array(by_arm)[:, None])
+        sums |= results.rejection_sums(name, "replay", np.array(by_arm)[:, None])
     return sums
 
 
-def _benefit(studies: Ensemble, scenario: Scenario) -> Sums:
+def _benefit(studies: Ensemble, scenario: Scenario) -> results.Sums:
     everyone = studies.counts.sum(axis=1)
     served = studies.counts[:, 1 : 1 + scenario.better].sum(axis=1)
     return {
-        "participants": add_up(everyone),
-        "share_better": add_up(served / np.maximum(everyone, 1)),
-        "regret": add_up(studies.design.test.effect * (everyone - served)),
+        "participants": results.add_up(everyone),
+        "share_better": results.add_up(served / np.maximum(everyone, 1)),
+        "regret": results.add_up(studies.design.test.effect * (everyone - served)),
     }

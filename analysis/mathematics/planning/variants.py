@@ -9,16 +9,9 @@ from typing import Any
 
 from scipy.special import ndtri
 
+from analysis.mathematics.planning import results
 from analysis.mathematics.planning.budget import Budget, Replaying, study_work, whole_number, within
 from analysis.mathematics.planning.rejections import better_arms, cut_offs, measure, names_best
-from analysis.mathematics.planning.results import (
-    Option,
-    Plan,
-    SampleSize,
-    Simulated,
-    StudySize,
-    TradeOff,
-)
 from analysis.mathematics.policies import POLICIES, Policy, Scale
 from analysis.mathematics.simulation.chunks import run_chunks
 from analysis.mathematics.statistics import ESTIMATOR, STATISTICS
@@ -93,7 +86,7 @@ def size_varies(design: Design) -> bool:
     return STATISTICS[design.test.statistic].discrete and design.test.rule in ("paper", "strict")
 
 
-def try_closely(design: Design, budget: Budget, goal: Goal | None = None) -> Option:
+def try_closely(design: Design, budget: Budget, goal: Goal | None = None) -> results.Option:
     """As `try_out`, with a power that is good to about three points, unless far from the `goal`."""
     replays = Replaying.of(design, budget, [design.test.statistic], power=True)
     rough = try_out(design, budget, replays=replays)
@@ -105,7 +98,7 @@ def try_closely(design: Design, budget: Budget, goal: Goal | None = None) -> Opt
 
 def try_out(
     design: Design, budget: Budget, rival: str | None = None, replays: Replaying | None = None
-) -> Option:
+) -> results.Option:
     """With one arm better by the effect. The `size` is the forecast that sealing would give."""
     test, policy, scenarios = design.test, design.policy, [better_arms(design)]
     names = [test.statistic, *filter(None, [rival])]
@@ -115,7 +108,7 @@ def try_out(
     (figures,) = measure(design, nulls if sealed else replays, scenarios, budget)
     if not (sealed or replays.pooled or test.stop_early):  # too few studies for the benefit
         figures |= measure(design, {}, scenarios, budget)[0]
-    return Option(
+    return results.Option(
         *(policy.kind, policy.floor, policy.burn_in),
         nulls[names[0]].size(design.level, test.rule) if size_varies(design) else design.level,
         figures[test.statistic, test.null, "each"],
@@ -125,8 +118,8 @@ def try_out(
 
 
 def sharpened(
-    design: Design, rough: Simulated, budget: Budget, replays: Replaying | None
-) -> Simulated:
+    design: Design, rough: results.Simulated, budget: Budget, replays: Replaying | None
+) -> results.Simulated:
     """The primary test's power with one arm better, as `rough` measured it but from more studies.
 
     `replays` is None for a sealed null. A design too large for the budget gets what that allows.
@@ -175,14 +168,14 @@ def search_limit(design: Design, max_participants: int | None) -> int:
     return max_participants
 
 
-def sample_size(plan: Plan, goal: Goal, limit: int, budget: Budget) -> SampleSize:
+def sample_size(plan: results.Plan, goal: Goal, limit: int, budget: Budget) -> results.SampleSize:
     design, equal, step = plan.design, equally_allocated(plan.design), "Trying {:,} participants"
     smallest = _search(design, plan.primary.power, goal, limit, budget, step)
     budget = budget.share(equal, design.work() / equal.work())
     equally = _search(
         equal, plan.equal_allocation.test.power, goal, limit, budget, f"{step}, allocated equally"
     )
-    return SampleSize(goal.power, limit, smallest, equally)
+    return results.SampleSize(goal.power, limit, smallest, equally)
 
 
 def with_participants(design: Design, participants: int) -> Design:
@@ -199,8 +192,8 @@ def _varied(design: Design) -> tuple[str, int, int]:
 
 
 def _search(
-    design: Design, own: Simulated, goal: Goal, limit: int, budget: Budget, step: str
-) -> StudySize:
+    design: Design, own: results.Simulated, goal: Goal, limit: int, budget: Budget, step: str
+) -> results.StudySize:
     """From the design's `own` power on, try what a z-test's power curve suggests, and narrow it."""
     key, least, people = _varied(design)
     most, cut_off = min(limit // people, limits.MAX_BATCHES), -ndtri(design.level / design.sides)
@@ -209,12 +202,12 @@ def _search(
         """The effect in standard errors, which grows as the root of the sample."""
         return max(float(cut_off + ndtri(min(max(power, 1e-4), 0.999))), 0.1)
 
-    def suggested(value: int, power: Simulated) -> float:
+    def suggested(value: int, power: results.Simulated) -> float:
         return value * min((lead(goal.power + power.se) / lead(power)) ** 2, 4)
 
     start, short, enough = min(getattr(design, key), most), least - 1, most + 1
     value = min(max(math.ceil(suggested(start, own)), least), most)
-    tried: dict[int, StudySize] = {}
+    tried: dict[int, results.StudySize] = {}
     while short < value < enough:
         try:
             found = tried[value] = _attempt(design, {key: value}, goal, budget, step)
@@ -244,26 +237,26 @@ def _search(
 
 def _attempt(
     design: Design, change: dict[str, int], goal: Goal, budget: Budget, step: str
-) -> StudySize:
+) -> results.StudySize:
     resized = variant(design, **change)
     # Up to four times the design's own size, every attempt is equally precise.
     budget = budget.share(resized, min(1, 4 * design.work() / resized.work()), 1 / 4)
     if resized.participants > design.participants and not budget.covers(resized):
         raise DesignError("It is too large for a quick plan.")
     found = try_closely(resized, budget.during(step.format(resized.participants)), goal)
-    return StudySize(
+    return results.StudySize(
         goal.met_by(found.power, found.size),
         *(resized.batches, resized.batch_size, resized.participants, None, design.test.null),
         *(found.size, found.power, found.share_better, found.regret),
     )
 
 
-def trade_off(plan: Plan, goal: Goal | None, budget: Budget) -> TradeOff:
+def trade_off(plan: results.Plan, goal: Goal | None, budget: Budget) -> results.TradeOff:
     design = plan.design
     sealed = {test.statistic: test.power for test in plan.tests if test.null == "sealed"}
     rival = ESTIMATOR if sealed[ESTIMATOR].exceeds(sealed[design.test.statistic], 0.02) else None
 
-    def tried(designs: Sequence[Design], share: float, step: str) -> tuple[Option, ...]:
+    def tried(designs: Sequence[Design], share: float, step: str) -> tuple[results.Option, ...]:
         part = budget.share(design, share, 1 / 10)
         # All in one way, so that they compare.
         names = [design.test.statistic, *filter(None, [rival])]
@@ -280,10 +273,10 @@ def trade_off(plan: Plan, goal: Goal | None, budget: Budget) -> TradeOff:
         replace(option, names_best=names_best(other, budget.during(step)))
         for option, other in zip(tried(others, 1, step), others, strict=True)
     )
-    return TradeOff(design.test.null, rival, options, best, for_rival, policies)
+    return results.TradeOff(design.test.null, rival, options, best, for_rival, policies)
 
 
-def is_own(design: Design, option: Option) -> bool:
+def is_own(design: Design, option: results.Option) -> bool:
     """Whether the option is the design as it stands."""
     policy = design.policy
     same = (option.floor, option.burn_in) == (policy.floor, policy.burn_in)
@@ -316,10 +309,10 @@ def _policies(design: Design) -> Iterator[Design]:
     yield with_policy(design, "uniform")
 
 
-def _kindest(options: Sequence[Option], goal: Goal, rival: bool) -> Option | None:
+def _kindest(options: Sequence[results.Option], goal: Goal, rival: bool) -> results.Option | None:
     """The most on the better arm. A margin of one error offsets picking the luckiest estimate."""
 
-    def enough(option: Option) -> bool:
+    def enough(option: results.Option) -> bool:
         power = option.rival_power if rival else option.power
         return power is not None and goal.met_by(power - power.se, 0 if rival else option.size)
 
