@@ -75,6 +75,8 @@ def test_a_pool_member_takes_an_outside_survey_and_gets_credit(
     site.passes_on = ["assignment"] if keeps_token else []
     page = new_page(java_script_enabled=script, **PHONE)
     for code, rating in (("4711", "7,5"), ("815", "2")):
+        if not keeps_token:  # only a browser that one person has used can vouch for them
+            page.context.clear_cookies()
         go_round(page, f"/p/{study.name}?id={code}", rating)
         expect(page.get_by_text("Credit granted")).to_be_visible()
     assert site.credits == [
