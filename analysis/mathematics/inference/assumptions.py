@@ -12,7 +12,7 @@ from analysis.mathematics.inference.examination import adjusts
 from analysis.mathematics.inference.results import Results
 from analysis.mathematics.inference.study import Study
 from analysis.mathematics.policies.allocation import batch_numbers, first_use
-from analysis.mathematics.simulation.engine import Schedule, planned_delays
+from analysis.mathematics.simulation.schedule import Schedule, planned_delays
 from analysis.mathematics.statistics import STATISTICS, bols
 from analysis.records.arrays import Floats
 from analysis.records.design import Design

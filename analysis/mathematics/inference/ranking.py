@@ -12,8 +12,9 @@ from analysis.mathematics.inference.nominal import observe
 from analysis.mathematics.inference.study import Study
 from analysis.mathematics.sealing.seal import Seal
 from analysis.mathematics.simulation.chunks import run_chunks
-from analysis.mathematics.simulation.engine import Played, Schedule
+from analysis.mathematics.simulation.engine import Played
 from analysis.mathematics.simulation.replay import Replays, arm_levels
+from analysis.mathematics.simulation.schedule import Schedule
 from analysis.mathematics.simulation.scorer import Scorer, Stopping, Values
 from analysis.mathematics.simulation.studies import simulate_null
 from analysis.mathematics.simulation.world import World

@@ -13,7 +13,7 @@ from analysis.mathematics.planning import results
 from analysis.mathematics.planning.budget import Budget, Replaying, null_studies
 from analysis.mathematics.policies import Scale
 from analysis.mathematics.simulation.chunks import chunk_sizes, run_chunks, split, stream
-from analysis.mathematics.simulation.engine import Schedule
+from analysis.mathematics.simulation.schedule import Schedule
 from analysis.mathematics.simulation.studies import (
     AS_DESIGNED,
     Ensemble,

@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.mathematics.policies import Policy, Scale
 from analysis.mathematics.simulation.chunks import chunk_sizes, stream
-from analysis.mathematics.simulation.engine import Schedule
+from analysis.mathematics.simulation.schedule import Schedule
 from analysis.mathematics.simulation.scorer import score_batches
 from analysis.mathematics.simulation.studies import simulate_batches, simulate_null
 from analysis.mathematics.simulation.world import World

@@ -16,7 +16,7 @@ from typing import TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from analysis.mathematics.simulation.engine import Schedule
+from analysis.mathematics.simulation.schedule import Schedule
 from analysis.records.design import Design
 from analysis.records.progress import Progress, silent
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from analysis.mathematics.policies import Policy, Scale
 from analysis.mathematics.simulation.chunks import chunk_sizes, run_chunks, split, stream
-from analysis.mathematics.simulation.engine import Cohort, Draw, Played, Schedule, pick_arms, play
+from analysis.mathematics.simulation.engine import Cohort, Draw, Played, pick_arms, play
+from analysis.mathematics.simulation.schedule import Schedule
 from analysis.mathematics.simulation.world import World, reward_model
 from analysis.mathematics.statistics.totals import Scores
 from analysis.records.arrays import Bools, Floats, Ints

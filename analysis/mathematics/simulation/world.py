@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analysis.mathematics.policies import Scale
-from analysis.mathematics.simulation.engine import Cohort, Schedule, Slot
+from analysis.mathematics.simulation.engine import Cohort
+from analysis.mathematics.simulation.schedule import Schedule, Slot
 from analysis.records.arrays import Floats, Ints
 from analysis.records.design import Design
 
