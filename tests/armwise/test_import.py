@@ -14,7 +14,7 @@ import armwise
 from analysis.files.logs.options import ReadOptions
 from analysis.records.design import design_to_toml
 from experiment_server import client
-from tests.experiment_server.harness import server_thread, small_design
+from tests.experiment_server.harness import eventually, server_thread, small_design
 
 
 def python(code, folder):
@@ -94,6 +94,27 @@ def test_the_servers_results_give_the_servers_report_and_a_paper(admin, closed, 
     del results["arms"]
     with pytest.raises(armwise.ArmwiseError, match="`results` must be"):
         armwise.write_report(results, report)
+
+
+def test_an_earlier_releases_results_keep_their_direction_and_say_what_they_lack(
+    admin, closed, tmp_path
+):
+    results = {**admin.results(closed), "out_of_date": True, "without_excluded": None}
+    del results["figures"], results["higher_is_better"]
+    results["design"]["reward"]["higher_is_better"] = False
+    with pytest.warns(UserWarning, match="lack most charts"):
+        report = armwise.write_report(results, tmp_path / "report.html").read_text("utf-8")
+    assert "lower is better" in report
+    assert "Late data came after these results" in report
+
+
+def test_a_list_of_codes_for_no_reward_reaches_the_server_as_codes(admin):
+    design = small_design(name="codes", pacing="waves", reward={"mean": 4.6, "sd": 2})
+    admin.create(design)
+    eventually(lambda: admin.status("codes")["state"] == "open")
+    admin.assign_file("codes", b"participant\na\nb\n")
+    admin.reward_file("codes", b"participant,reward\na,-99\nb,3\n", missing=[-99, -98])
+    assert admin.status("codes")["rewarded"] == 1
 
 
 def test_results_have_a_row_for_each_primary_hypothesis():

@@ -1,6 +1,7 @@
 """A linked study while it runs: who gets in, whose place is freed, and outages."""
 
 import logging
+from functools import partial
 
 import pytest
 
@@ -49,10 +50,15 @@ def test_only_people_with_an_open_submission_in_this_study_are_enrolled(linked, 
 
 @pytest.mark.parametrize("lists_children", [True, False])
 def test_people_from_the_child_studies_of_a_quota_sample_are_known(
-    linked, prolific, start, lists_children
+    server, linked, prolific, start, lists_children
 ):
     prolific.lists_children, (women, men) = lists_children, (new_id(), new_id())
     stayer, leaver, third = (prolific.accept(child=child) for child in (women, men, men))
+    # The poll that is due from the start would otherwise list them at some moment below.
+    due = partial(
+        server.store.writer.apply, linked.name, lambda at, now: at.study.prolific_due > now
+    )
+    eventually(lambda: due().result())
     prolific.calls.clear()
     for visitor in (stayer, leaver, third):
         start(visitor.link)

@@ -63,8 +63,9 @@ def test_a_wider_control_misleads_only_the_test_that_is_not_studentised(statisti
     assert not misses({"rate": (replayed(design, wider, each=each)["rejects"], rate)}, 0.005)
 
 
+# The shares used are those of the bets written apart, in 8,000 studies each.
 @pytest.mark.parametrize(
-    ("gain", "rejects", "used"), [(0.0, 0.051, 0.99), (0.6, 0.781, 0.83), (1.2, 0.999, 0.40)]
+    ("gain", "rejects", "used"), [(0.0, 0.051, 0.999), (0.6, 0.781, 0.893), (1.2, 0.999, 0.525)]
 )
 def test_stopping_early_keeps_the_level_and_saves_participants(gain, rejects, used):
     test = MEANS | {"stop_early": True}

@@ -37,7 +37,7 @@ def folder(tmp_path_factory):
     )
     results = replace(results, arms=(replace(results.arms[0], n=1200), *results.arms[1:]))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("analysis.presentation.report.paper.drawable", lambda arm: arm != NO_FONT)
+        patch.setattr("analysis.presentation.report.sections.drawable", lambda arm: arm != NO_FONT)
         return analysis.write_paper(results, tmp_path_factory.mktemp("paper"))
 
 
