@@ -7,7 +7,7 @@ from functools import cached_property
 from analysis.mathematics.inference import interval, nominal
 from analysis.mathematics.inference.anytime import Betting, anytime_test
 from analysis.mathematics.inference.covariates import Adjustment, adjusted_estimates
-from analysis.mathematics.inference.nominal import VERDICT, Estimate, observe
+from analysis.mathematics.inference.nominal import VERDICT, Estimate, Observed, observe
 from analysis.mathematics.inference.ranking import (
     ADJUSTED,
     DIFFERENCE,
@@ -143,8 +143,11 @@ class _Examiner:
         tests = [_deciding(design, one.ranks) for one in found]
         inverted = interval.worth_inverting(study, tests) if self.effort.intervals else []
         steps = iter(portions(inverting, [1] * len(inverted)))
+        observed = observe(study, design.test.statistic, design.test.null == "sealed")
         return [
-            self._conclude(design, one, ranked, next(steps) if one.hypothesis in inverted else None)
+            self._conclude(
+                design, observed, one, ranked, next(steps) if one.hypothesis in inverted else None
+            )
             for one, ranked in zip(found, tests, strict=True)
         ]
 
@@ -174,17 +177,18 @@ class _Examiner:
         return found
 
     def _conclude(
-        self, design: Design, found: Examined, tests: Ranks, inverting: Progress | None
+        self,
+        design: Design,
+        observed: Observed,
+        found: Examined,
+        tests: Ranks,
+        inverting: Progress | None,
     ) -> Examined:
         """With the decision, and the difference's replay interval, which shares its replays."""
-        study, one, name, anytime = (
-            self.study,
-            found.hypothesis,
-            design.test.statistic,
-            found.anytime,
-        )
+        study, one, anytime = self.study, found.hypothesis, found.anytime
         assert anytime is not None
-        rule, observed = rule_for(design, name), observe(study, name, design.test.null == "sealed")
+        name = design.test.statistic
+        rule = rule_for(design, name)
         blank = Decision(name, design.test.null, one.name, None, None, None, one.level, rule)
         blank = replace(blank, p_anytime=anytime.p_anytime)
         if not observed.defined(study.hypotheses.index(one)):

@@ -11,7 +11,10 @@ SHARED_DRAWS = ("groups_share_arm", "arms_in_runs")
 """No test here allows for these."""
 WRONG_GUESSES = ("drift", "spread_differs", "mean_differs", "lag_differs", "dropout_far")
 """These undo a sealed null's error rate, and a replay allows for them."""
-_UNEQUAL_ARMS = ("spreads_differ", "dropout_differs")
+_UNEQUAL_ARMS = {
+    "spreads_differ": "the arms' unequal spread",
+    "dropout_differs": "the arms' unequal dropout",
+}
 """AW-AIPW by replay allows for these."""
 REPEATED_PEOPLE = ("repeated_participants",)
 _BAD_CONDUCT = ("counts_contradict_probabilities", *REPEATED_PEOPLE)
@@ -35,7 +38,7 @@ def allow_for_faults(results: Results, warnings: Collection[Notice]) -> Results:
 def claims_error_rate(results: Results, one: Decision) -> bool:
     """Whether the verdict's false-positive rate can be stated."""
     codes = {notice.code for notice in results.warnings}
-    if one.fault or codes.intersection(_UNEQUAL_ARMS + _BAD_CONDUCT):
+    if one.fault or codes.intersection((*_UNEQUAL_ARMS, *_BAD_CONDUCT)):
         return False
     guessed_wrong = one.null == "sealed" and codes.intersection(WRONG_GUESSES)
     return one.basis == "anytime" or not (one.size is None or guessed_wrong)
@@ -53,8 +56,7 @@ def _judged(results: Results, one: Decision, codes: Collection[str]) -> Decision
     # Each kind of fault, the statistic whose replay allows for it, and what it is in words.
     for faults, statistic, words in (
         (WRONG_GUESSES, one.statistic, "rewards unlike those that the design guessed"),
-        (_UNEQUAL_ARMS[:1], ESTIMATOR, "the arms' unequal spread"),
-        (_UNEQUAL_ARMS[1:], ESTIMATOR, "the arms' unequal dropout"),
+        *(((code,), ESTIMATOR, words) for code, words in _UNEQUAL_ARMS.items()),
     ):
         fault, p = next((code for code in faults if code in codes), None), replayed[statistic]
         allowed_for = (one.statistic, one.null) == (statistic, "replay")

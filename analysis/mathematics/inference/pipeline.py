@@ -50,7 +50,7 @@ def analyze_log(
     if lower_is_better and study.design is None:
         study = replace(study, scale=replace(study.scale, sign=-1))
     of_all, of_rest = portions(progress, [1, bool(log.exclusions)])
-    results = _analyze(study, study.hypotheses, seal, seed, of_all)
+    results = _analyze(study, seal, seed, of_all)
     # A bundle's seed has shown every draw to be the person's own.
     noticed = [notice for notice in log.notices if seed is None or notice.code not in SHARED_DRAWS]
     draws = shared_draws(study) if seed is None else ()
@@ -61,19 +61,13 @@ def analyze_log(
         return results
     kept = ~np.isin(np.arange(len(log.arm)), list(log.exclusions))
     again = [replace(one, rows=kept) for one in study.hypotheses]
-    rest = allow_for_faults(_analyze(study.over(kept), again, seal, seed, of_rest), warnings)
+    rest = allow_for_faults(_analyze(study.about(again), seal, seed, of_rest), warnings)
     reasons = dict(Counter(log.exclusions.values()))
     return replace(results, exclusions=reasons, without_excluded=rest)
 
 
-def _analyze(
-    study: Study,
-    hypotheses: Sequence[Hypothesis],
-    seal: Seal | None,
-    seed: bytes | None,
-    progress: Progress,
-) -> Results:
-    log, design = study.log, study.design
+def _analyze(study: Study, seal: Seal | None, seed: bytes | None, progress: Progress) -> Results:
+    log, design, hypotheses = study.log, study.design, study.hypotheses
     alpha = USUAL_LEVEL if design is None else design.test.alpha
     of_reward, of_outcomes = portions(progress, [4, bool(log.outcomes)])
     found = examine(study, hypotheses, seal, seed, of_reward)
