@@ -8,6 +8,7 @@ from tests.experiment_server.harness import server_thread
 from tests.experiment_server.prolific.stand_in import StandIn, new_id
 from tests.experiment_server.prolific.test_paying import finisher
 from tests.experiment_server.web.axe import violations
+from tests.experiment_server.web.browser.researcher import press
 from tests.experiment_server.web.visits import CODE, hosted
 
 
@@ -36,11 +37,6 @@ def look(dashboard, tmp_path):
             dashboard.screenshot(path=tmp_path / f"{name}-{width}.png", full_page=True)
 
     return check
-
-
-def press(page, name):
-    with page.expect_navigation():
-        page.get_by_role("button", name=name).click()
 
 
 def test_a_wave_goes_out_as_a_workbook_and_comes_back(server, dashboard, look, tmp_path):
