@@ -4,6 +4,7 @@ import pytest
 
 from tests.experiment_server.harness import Clock, ServerProcess, server_thread
 from tests.experiment_server.postgres import Postgres
+from tests.experiment_server.web.visits import Visitor
 
 
 @pytest.fixture(scope="session")
@@ -53,3 +54,10 @@ def bare_server(new_db, clock):
     """A server on each kind of database, with no scheduler: the rules must hold without one."""
     with server_thread(new_db(), clock=clock, scheduler=False) as running:
         yield running
+
+
+@pytest.fixture
+def researcher(server):
+    with Visitor(server.url) as visitor:
+        visitor.sign_in(server.token).raise_for_status()
+        yield visitor

@@ -22,7 +22,7 @@ from tests.experiment_server.harness import (
     server_thread,
     small_design,
 )
-from tests.experiment_server.web.visits import Visitor, text_of
+from tests.experiment_server.web.visits import text_of
 
 
 @pytest.fixture
@@ -31,13 +31,6 @@ def server(tmp_path):
     clock.now = time.time()  # from which a session's end is reckoned
     with server_thread(tmp_path / "armwise.db", clock=clock, scheduler=False) as running:
         yield running
-
-
-@pytest.fixture
-def researcher(server):
-    with Visitor(server.url) as visitor:
-        visitor.sign_in(server.token)
-        yield visitor
 
 
 @pytest.fixture

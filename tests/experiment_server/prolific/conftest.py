@@ -64,13 +64,6 @@ def linked(new_study):
 
 
 @pytest.fixture
-def researcher(server):
-    with Visitor(server.url) as browser:
-        browser.sign_in(server.token)
-        yield browser
-
-
-@pytest.fixture
 def start(server):
     """Presses Start at a link of Prolific's; gives the page that follows."""
     with Visitor(server.url) as browser:

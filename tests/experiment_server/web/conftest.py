@@ -35,13 +35,6 @@ def stranger(server):
         yield visitor
 
 
-@pytest.fixture
-def researcher(server):
-    with Visitor(server.url) as visitor:
-        visitor.sign_in(server.token).raise_for_status()
-        yield visitor
-
-
 # Not for the session: while Playwright runs, no other test on this thread can start an event loop.
 @pytest.fixture(scope="module")
 def chromium():
